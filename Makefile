@@ -1,0 +1,76 @@
+# Every target sets up .venv first, from the versions pinned in constraints.txt.
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
+READY := .venv/.installed
+SOURCES := $(wildcard nbs tests book benchmarks cluster conftest.py)
+export PATH := $(CURDIR)/.venv/bin:$(PATH)
+BIN := .venv/bin
+
+# Tests and the book run a process on each core, so threads inside them would only compete.
+test test-% book: export OMP_NUM_THREADS := 1
+
+.PHONY: help install run book lab export bench pins clean \
+	test lint test-notebooks test-slow test-ray test-install test-browser test-mutations
+
+help:  ## List these targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-16s%s\n", $$1, $$2}' Makefile
+
+install: $(READY)  ## Set up .venv
+
+$(READY): pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	touch $@
+
+run: $(READY)  ## Test two LLMs, rerun the label-shift figure on Ray, build the book
+	$(BIN)/betbook demo
+	$(BIN)/betbook reproduce label-shift
+	@$(MAKE) --no-print-directory book
+
+book: $(READY)  ## Run every notebook and build the book; a warning is an error
+	rm -rf _build
+	@echo "Running every chapter. This takes a few minutes."
+	$(BIN)/jupyter-book build --quiet --warningiserror --keep-going .
+	@echo "Open the book: file://$(CURDIR)/_build/html/index.html"
+
+lab: $(READY)  ## Open the notebooks in JupyterLab
+	PYTHONSTARTUP="$(CURDIR)/book/kernel.py" $(BIN)/jupyter lab nbs/index.ipynb \
+		--ServerApp.root_dir="$(CURDIR)" $(LAB_FLAGS)
+
+export: $(READY)  ## Clean and format the notebooks, then write betbook/ from them
+	$(BIN)/ruff format --quiet $(SOURCES)
+	$(BIN)/python book/notebooks.py
+
+bench: $(READY)  ## Measure speed and memory
+	$(BIN)/python benchmarks/run_all.py
+
+test: lint test-notebooks  ## Lint, types, every notebook (nbdev_test, nbval) and pytest
+	$(BIN)/pytest --numprocesses auto --dist loadfile --nbval-lax --nbval-current-env \
+		--ignore tests/slow tests nbs
+
+lint: $(READY)  ## ruff and mypy --strict
+	$(BIN)/ruff check betbook $(SOURCES)
+	$(BIN)/ruff format --check $(SOURCES)
+	$(BIN)/mypy
+
+test-notebooks: $(READY)  ## nbdev_test alone
+	$(BIN)/nbdev_test
+
+test-slow: test-ray test-install test-browser test-mutations  ## The four below
+
+test-ray: $(READY)  ## Ray actors and a cluster on loopback (needs root, sshd, rsync, strace)
+	$(BIN)/pytest tests/slow/test_private_ray.py tests/slow/test_actors.py tests/slow/test_cluster.py
+
+test-install: $(READY)  ## Install a wheel and a git URL outside the checkout, and run them
+	$(BIN)/pytest tests/slow/test_install.py
+
+test-browser: $(READY)  ## Read the built book in Chromium (run `make book` first)
+	$(BIN)/pytest tests/slow/test_browser.py
+
+test-mutations: $(READY)  ## Break the package on purpose and see a check fail each time
+	$(BIN)/pytest tests/slow/test_mutations.py
+
+pins: $(READY)  ## Write the versions now in .venv to constraints.txt
+	{ echo '# Written by `make pins`.'; $(BIN)/python -m pip freeze --exclude-editable; } > constraints.txt
+
+clean:  ## Remove what the targets above built, except .venv and results/
+	rm -rf _build build dist .mypy_cache .pytest_cache .ruff_cache .hypothesis

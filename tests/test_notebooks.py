@@ -1,0 +1,53 @@
+"""The committed package and the book's contents agree with the notebooks."""
+
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from sphinx_external_toc.parsing import parse_toc_yaml
+
+ROOT = Path(__file__).parent.parent
+
+
+def files(root, folder, pattern):
+    paths = (root / folder).rglob(pattern)
+    return {
+        path.relative_to(root).as_posix(): path.read_text()
+        for path in paths
+        if ".ipynb_checkpoints" not in path.parts
+    }
+
+
+def differing(ours, theirs):
+    return sorted(name for name in ours | theirs if ours.get(name) != theirs.get(name))
+
+
+@pytest.fixture(scope="module")
+def exported(tmp_path_factory):
+    """A copy of the notebooks, cleaned and exported afresh."""
+    copy = tmp_path_factory.mktemp("export")
+    shutil.copytree(ROOT / "nbs", copy / "nbs")
+    shutil.copy(ROOT / "settings.ini", copy)
+    subprocess.run([sys.executable, ROOT / "book/notebooks.py"], cwd=copy, check=True)
+    return copy
+
+
+def test_the_package_is_what_the_notebooks_export(exported):
+    stale = differing(files(ROOT, "betbook", "*.py"), files(exported, "betbook", "*.py"))
+    assert not stale, "run `make export`, and delete any module whose notebook is gone"
+
+
+def test_the_notebooks_are_clean(exported):
+    ours, cleaned = (
+        {name: json.loads(text) for name, text in files(root, "nbs", "*.ipynb").items()}
+        for root in (ROOT, exported)
+    )
+    assert not differing(ours, cleaned), "run `make export`"
+
+
+def test_every_chapter_is_in_the_table_of_contents():
+    chapters = files(ROOT, "nbs", "*.ipynb") | files(ROOT, "nbs", "*.md")
+    assert {name.rsplit(".", 1)[0] for name in chapters} == set(parse_toc_yaml(ROOT / "_toc.yml"))
