@@ -66,9 +66,9 @@ class BayesClassifier(TableLearner):
         if not self.smoothing:
             return np.asarray(table[..., 1] / np.maximum(sizes, 1))
         labels = np.einsum("...gy->...y", table)[..., None, :]
-        x_given_y = (table + self.smoothing) / (labels + self.smoothing * table.shape[-2])
-        one_group = np.count_nonzero(sizes, axis=-1)[..., None, None] <= 1
-        weight = labels * np.where(one_group, 1.0, x_given_y)
+        present = np.einsum("...g->...", np.minimum(np.ceil(sizes), 1))[..., None, None]
+        x_given_y = (table + self.smoothing) / np.maximum(labels + self.smoothing * present, 1)
+        weight = labels * np.where(present <= 1, 1.0, x_given_y)
         return np.asarray(weight[..., 1] / np.maximum(weight[..., 0] + weight[..., 1], 1e-300))
 
 # %% ../nbs/learners.ipynb #1aa90273

@@ -172,7 +172,8 @@ class ConceptShift(Law):
     @cached_property
     def joint(self) -> Array:
         "P(X = x, Y = y), of shape (groups, 2)."
-        share = np.array(list(self.p_x.values()))
+        # A group that should never occur keeps a trace of probability, and so its stated rate.
+        share = np.maximum(list(self.p_x.values()), 1e-200)
         rate = np.array([self.y_given_x[group] for group in self.groups])
         return np.asarray(np.column_stack([1 - rate, rate]) * (share / share.sum())[:, None])
 

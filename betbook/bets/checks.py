@@ -4,6 +4,9 @@
 __all__ = ['FALSE_ALARM', 'Buckets', 'ShiftCheck', 'check_against_law', 'check_against_reference', 'SamplingCheck']
 
 # %% ../../nbs/bets/checks.ipynb #a7a547c2
+import math
+from functools import lru_cache
+
 import numpy as np
 
 from ..batches import Array, Batch
@@ -21,7 +24,10 @@ class Buckets:
     COUNT = 8
 
     def __init__(self, x: Array, groups: int) -> None:
-        self.groups = groups + 1 if groups else self.COUNT
+        seen = np.unique(x) if groups else np.zeros(0, int)
+        self.groups = len(seen) + 1 if groups else self.COUNT
+        self.bucket_of = np.full(groups + 1, len(seen))  # all other categories share the last
+        self.bucket_of[seen] = np.arange(len(seen))
         columns = [] if groups else x.reshape(len(x), -1).T
         self.edges = [self._edges(np.sort(column)) for column in columns]
 
@@ -33,7 +39,7 @@ class Buckets:
 
     def _codes(self, x: Array) -> Array:
         if not self.edges:
-            return np.minimum(x, self.groups - 1)  # new categories share the last bucket
+            return self.bucket_of.take(x, mode="clip")
         columns = x.reshape(x.shape[1], len(self.edges)).T
         return np.array(list(map(np.searchsorted, self.edges, columns)))
 
@@ -91,8 +97,9 @@ def check_against_reference(rows: Batch, given_label: bool, drift: float) -> Shi
     "The check for a finite sample of the old system."
     from scipy.special import betaincinv
 
-    training, rest = (rows, rows) if rows.groups else split_for_training(rows)
-    buckets = Buckets(training.x[0], rows.groups)
+    # Under concept shift the groups are given. Otherwise the buckets must come from other rows.
+    training, rest = split_for_training(rows) if given_label else (rows, rows)
+    buckets = Buckets(training.x[0] if given_label else np.arange(rows.groups), rows.groups)
     heads = _tosses(buckets(rest), given_label)
     tails = heads.sum(axis=1, keepdims=True) - heads
     miss = FALSE_ALARM / 2 / (2 * heads.size)
@@ -120,7 +127,11 @@ class SamplingCheck(Stateful):
         excess = (N * batch.labeled_counts - n * batch.unlabeled_counts) / (n + N)
         self.excess = widened(self.excess, batch.groups) + excess
         self.variance += min(n, N) / 4
-        log_e = (
-            np.abs(self.excess).max() ** 2 / self.variance - np.log(self.variance / self.PRECISION)
-        ) / 2
-        self.fired = self.fired or bool(log_e >= np.log(self.excess.size / FALSE_ALARM))
+        log_e = self.excess**2 / (2 * self.variance) - math.log(self.variance / self.PRECISION) / 2
+        self.fired = self.fired or bool(np.count_nonzero(log_e >= _levels(*log_e.shape)))
+
+
+@lru_cache(maxsize=8)
+def _levels(columns: int, buckets: int) -> Array:
+    k = np.arange(1, buckets + 1)
+    return np.log(columns * k * (k + 1) / FALSE_ALARM)

@@ -77,15 +77,16 @@ class MeanBets(Stateful):
 
     @property
     def mean(self) -> Array:
-        "The running mean, with the starting guess mixed in."
-        return np.asarray((self.total + self.trust * self.guess) / (self.count + self.trust))
+        "The running mean with the starting guess mixed in, strictly between 0 and 1."
+        total = np.minimum(np.maximum(self.total, 0), self.count)  # corrections can overshoot
+        return np.asarray((total + self.trust * self.guess) / (self.count + self.trust))
 
     def add(
         self, y: Array, copies: Array, q: Array | None = None, unlabeled: Cells | None = None
     ) -> None:
         "Bet on values `y`, helped by their predictions `q` and the `unlabeled` ones if given."
         n, centre = copies.sum(axis=-1), self.mean
-        most_lost = oriented(np.minimum(np.maximum(centre, 1e-9), 1 - 1e-9))
+        most_lost = oriented(centre)
         y = y - centre[..., None]
         weighted_y = copies * y
         gained, spread = weighted_y.sum(axis=-1), self.yy
@@ -102,7 +103,7 @@ class MeanBets(Stateful):
             slope = np.minimum(np.maximum(self.yq / self.qq, 0), 1)
             epsilon = slope / (1 + ratio)
             stake = self._stakes(spread - epsilon * (2 * self.yq - slope * self.qq), most_lost)
-            spare = (MOST_AT_RISK - stake * most_lost) / (1 - most_lost)
+            spare = (MOST_AT_RISK - stake * most_lost) / most_lost[..., ::-1, :]
             on_q = SIGNS * np.minimum(stake * epsilon[..., None, None], spare)
             logs = _log_factors(copies, (SIGNS * stake, y), (-on_q, q))
             logs += _log_factors(other_copies, (on_q, others * ratio[..., None]))

@@ -19,7 +19,7 @@ from ..batches import Array
 from ..bets.likelihood_ratio import Oracle
 from ..errors import InputError, checked_count, checked_probability
 from .sources import Rows, SampledReference, Truth, aligned_joint, stream
-from ..inputs import Encoder
+from ..inputs import Encoder, PairEncoder
 from betbook.methods import (
     Null,
     Options,
@@ -59,8 +59,8 @@ class Setting:
         if not methods or len(set(methods)) < len(methods):
             raise InputError(f"methods must name each method once, not {list(methods)}")
         object.__setattr__(self, "methods", methods)
-        if isinstance(self.null, Paired):
-            raise InputError("a Paired null cannot be simulated: a truth describes one system")
+        if isinstance(self.null, Paired) and not isinstance(self.truth, Rows):
+            raise InputError("a Paired null cannot be simulated from a law of one system")
 
     @property
     def options(self) -> Options:
@@ -70,7 +70,8 @@ class Setting:
     @property
     def block_size(self) -> int:
         "Realizations a block: enough to hide Python's overhead, few enough to keep memory small."
-        if self.learner is not None or isinstance(self.truth, Rows):
+        features = isinstance(self.truth, Rows) and np.ndim(self.truth.x) > np.ndim(self.truth.y)
+        if self.learner is not None or features:
             return 2
         rows = 50 * (self.n + self.N)
         if isinstance(self.null, SampledReference):
@@ -89,7 +90,7 @@ def _described(value: Any) -> Any:
     if isinstance(value, Reference):
         return pack(value.to_dict())
     if isinstance(value, Rows):
-        encoder = Encoder()
+        encoder = PairEncoder() if np.ndim(value.y) == 2 else Encoder()
         rows = encoder.batch(value.x, value.y, None)
         return pack([encoder.snapshot(), rows.x, rows.y])
     if dataclasses.is_dataclass(value):
