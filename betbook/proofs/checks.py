@@ -87,7 +87,7 @@ class Distribution:
         return f"Distribution({self.values.tolist()}, {self.probabilities.round(12).tolist()})"
 
 # %% ../../nbs/proofs/checks.ipynb #34c8b024
-MAX_OUTCOMES = 2_000_000
+MAX_OUTCOMES = 3_000_000
 
 
 def require_small(outcomes: int) -> None:

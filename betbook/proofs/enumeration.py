@@ -166,5 +166,6 @@ def play_imputed(under_null: Array, under_truth: Array, M: int, gamma: float, st
     idle = TableLearner(), np.empty((1, 2))
     bet = ImputedCounts(*idle, M, outcomes.shape[1], np.random.default_rng(0))
     bet.gamma = np.full_like(bet.gamma, gamma)
-    log_e = [bet.bet_on_counts(*np.divmod(which, len(null_total)), N) for which in outcomes]
+    steps_of_counts = zip(*np.divmod(outcomes, len(null_total)), strict=True)
+    log_e = [bet.bet_on_counts(ones, null_ones, N) for ones, null_ones in steps_of_counts]
     return Game(np.column_stack(log_e), chances)

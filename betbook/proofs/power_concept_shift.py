@@ -18,7 +18,7 @@ from .enumeration import every_table, joints
 # %% ../../nbs/proofs/power_concept_shift.ipynb #5a5d86ae
 def check_coin_mixture(lower: Distribution, higher: Distribution, tosses: int = 1) -> Check:
     """Check that a bias drawn from `higher` gives more heads than one drawn from `lower`."""
-    heads = np.arange(checked_count("tosses", tosses, 1) + 1)
+    heads = range(checked_count("tosses", tosses, 1) + 1)
 
     def mixed(bias: Distribution) -> Distribution:
         coins = [Distribution.binomial(tosses, p) for p in bias.values]

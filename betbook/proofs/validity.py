@@ -39,7 +39,7 @@ def check_population(
     if scores.shape != under_null.shape or not (scores.min() >= 0 and scores @ under_null > 0):
         raise InputError(f"score must be non-negative with a positive mean, not {scores}")
     payoffs = population_e(scores, scores @ under_null)
-    return Check("the mean payoff", payoffs @ under_truth, "=", 1)
+    return Check("the mean payoff", float(payoffs @ under_truth), "=", 1)
 
 # %% ../../nbs/proofs/validity.ipynb #297504ad
 class _AlreadyPredicted:
