@@ -47,7 +47,9 @@ def isolated(test):
     @functools.wraps(test)
     def wrapper(**fixtures):
         if os.getenv(INSIDE):
-            assert [name for _, name in socket.if_nameindex() if name.startswith(("eth", "en"))] == []
+            assert [
+                name for _, name in socket.if_nameindex() if name.startswith(("eth", "en"))
+            ] == []
             raise_loopback()
             return test(**fixtures)
         node = os.environ["PYTEST_CURRENT_TEST"].rsplit(" ", 1)[0].split("::", 1)[1]

@@ -51,7 +51,15 @@ def test_the_trace_reader_sees_outside_addresses():
 def test_contacts_only_loopback_and_leaves_no_process(tmp_path):
     require(shutil.which("strace"), "needs strace")
     log = tmp_path / "trace"
-    strace = ["strace", "-f", "--seccomp-bpf", "-o", log, "-e", "trace=connect,sendto,sendmsg,listen"]
+    strace = [
+        "strace",
+        "-f",
+        "--seccomp-bpf",
+        "-o",
+        log,
+        "-e",
+        "trace=connect,sendto,sendmsg,listen",
+    ]
     command = [*strace, sys.executable, "-c", SLEEPERS, tmp_path / "started", "10"]
     with subprocess.Popen(command) as run:
         wait_until((tmp_path / "started").exists)
