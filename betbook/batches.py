@@ -61,7 +61,7 @@ class Batch:
     @cached_property
     def labeled_counts(self) -> Array:
         "Labeled rows by group."
-        return np.add(self.table[..., 0], self.table[..., 1])  # type: ignore[no-any-return]
+        return self.table[..., 0] + self.table[..., 1]
 
     @cached_property
     def unlabeled_counts(self) -> Array:
@@ -128,7 +128,7 @@ def scrambled(batch: Batch, seed: int) -> Batch:
         unlabeled = np.sort(unlabeled) if x.ndim == 1 else unlabeled[_sorted_order(unlabeled)]
         digest = hashlib.sha256()
         for array in (x, y, unlabeled):
-            digest.update(array + 0.0)  # as floats, with one kind of zero
+            digest.update((array + 0.0).tobytes())  # as floats, with one kind of zero
         rng = np.random.default_rng([seed, int.from_bytes(digest.digest())])
         order = rng.permutation(batch.n)
         rows.append((x[order], y[order], rng.permutation(unlabeled)))

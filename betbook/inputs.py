@@ -223,7 +223,7 @@ class PairEncoder(Encoder):
         new, old = (self._column(column, 0, name) for column in columns)
         if self.kind == "score":
             both = np.isfinite(new) & np.isfinite(old)
-            return np.subtract(new, old, where=both, out=np.full(len(new), -np.inf))
+            return np.asarray(np.subtract(new, old, where=both, out=np.full(len(new), -np.inf)))
         if super().groups > self.MOST_VERDICTS:
             raise InputError(f"paired {name} has over {self.MOST_VERDICTS} categories")
         # Pairs are numbered in shells, so that a new verdict changes no earlier code.

@@ -58,7 +58,7 @@ def rate_given_x(joint: Array) -> Array:
     "P(Y = 1 | X = x) for each group; the overall rate for a group that never occurs."
     p_x = joint.sum(axis=-1)
     overall = joint[..., 1].sum(axis=-1, keepdims=True)
-    return np.where(p_x > 0, joint[..., 1] / np.maximum(p_x, 1e-300), overall)
+    return np.asarray(np.where(p_x > 0, joint[..., 1] / np.maximum(p_x, 1e-300), overall))
 
 
 class Law:

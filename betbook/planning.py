@@ -75,7 +75,7 @@ def _labels_needed(
         smallest /= 1 + ratio * _explained(null)
     rejected, labels, unlabeled = np.zeros(RUNS, bool), 0, 0
     while rejected.mean() < power:
-        n = max(1, int(smallest), labels // 50)
+        n = max(1, int(smallest), labels // 33)
         N = round((labels + n) * ratio) - unlabeled
         panel.step(truth.draw_counts(rng, RUNS, n, N))
         rejected |= auto.log_wealth >= math.log(1 / alpha)

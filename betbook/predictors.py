@@ -83,7 +83,9 @@ class ScoreCurve:
 
     def expect(self, x: Array) -> Array:
         "The expected label at each score."
-        return np.where(np.isfinite(x), np.interp(x, self.scores, self.means), self.unscored)
+        return np.asarray(
+            np.where(np.isfinite(x), np.interp(x, self.scores, self.means), self.unscored)
+        )
 
 # %% ../nbs/predictors.ipynb #28ee4718
 class Refitted(Predictor):
@@ -109,7 +111,7 @@ class Refitted(Predictor):
             self._fitted_on = self.training
         rows = np.broadcast_to(x, (len(self._models), *x.shape[1:]))
         guesses = [model.expect(own) for model, own in zip(self._models, rows, strict=True)]
-        return np.clip(np.nan_to_num(guesses, nan=0.5), 0, 1)
+        return np.asarray(np.clip(np.nan_to_num(guesses, nan=0.5), 0, 1))
 
     def learn(self, batch: Batch) -> None:
         "Keep the batch's labeled rows."

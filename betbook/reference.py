@@ -47,6 +47,9 @@ class Reference:
             raise InputError(f"assume={assume!r} is about X, but the reference's x is None")
         self._encoder = Encoder(() if assume == "concept-shift" else None, assume != "nothing")
         self.rows = self._encoder.batch(x, y, x_unlabeled)
+        if exact and self._encoder.kind == "score" and np.isin(self.rows.x, (0, 1)).all():
+            self._encoder = Encoder((), assume != "nothing")  # verdicts that came as floats
+            self.rows = self._encoder.batch(x, y, x_unlabeled)
         if self.rows.n == 0:
             raise InputError("a reference needs at least one labeled row, and has 0")
         self._encoder.closed = assume == "concept-shift" or (

@@ -30,6 +30,7 @@ class Result:
         interval: A confidence sequence for the same at level 1 - alpha. It is two-sided and assumes
             no shift, so it may still hold the null value when the test has rejected.
         is_difference: Whether `estimate` and `interval` are of a difference.
+        assume: "nothing", "label-shift" or "concept-shift".
         assumption_free: Where a shift is assumed, the verdict that needs no assumption.
         groups: Under concept shift with `auto`, each group's share of the groups' log evidence.
         labels_needed: While undecided, roughly how many more labels would decide, assuming no
@@ -47,6 +48,7 @@ class Result:
     estimate: float | None
     interval: tuple[float, float]
     is_difference: bool
+    assume: str = "nothing"
     assumption_free: str | None = None
     groups: dict[Group, float] = field(default_factory=dict)
     labels_needed: int | None = None
@@ -64,7 +66,11 @@ class Result:
 
     def __str__(self) -> str:
         if self.rejected:
-            lines = [f"Verdict: {self.verdict}, since step {self.stopped_at:,}."]
+            where = " in at least one group" if self.assume == "concept-shift" else ""
+            assuming = self.assume.replace("-", " ")
+            lines = [
+                f"Verdict: {self.verdict}{where}, assuming {assuming} (step {self.stopped_at:,})."
+            ]
         else:
             lines = ["Verdict: undecided. That is a lack of evidence, not evidence of no change."]
         if self.estimate is not None:

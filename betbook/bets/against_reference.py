@@ -70,7 +70,7 @@ class SignalAgainstReference(Evidence):
         self.log_sides = np.zeros((rows.realizations, 2))
 
     def _signal(self, x: Array) -> Array:
-        return np.clip((self.predictor.predict(x) - self.lowest) / self.span, 0, 1)
+        return np.asarray(np.clip((self.predictor.predict(x) - self.lowest) / self.span, 0, 1))
 
     def _add_signals(self, bets: MeanBets, batch: Batch) -> None:
         x, _, copies = labeled_cells(batch)

@@ -28,7 +28,7 @@ class Buckets:
         self.groups = len(seen) + 1 if groups else self.COUNT
         self.bucket_of = np.full(groups + 1, len(seen))  # all other categories share the last
         self.bucket_of[seen] = np.arange(len(seen))
-        columns = [] if groups else x.reshape(len(x), -1).T
+        columns = [] if groups else list(x.reshape(len(x), -1).T)
         self.edges = [self._edges(np.sort(column)) for column in columns]
 
     def _edges(self, ordered: Array) -> Array:

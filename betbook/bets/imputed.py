@@ -31,7 +31,9 @@ def population_e(observed: Array, null_mean: Array | float) -> Array:
 def soft_rank(observed: Array, null_total: Array, M: int) -> Array:
     "The observed score over the mean of itself and `M` null scores; 1 if all of them are 0."
     total = np.asarray(observed + null_total, dtype=float)
-    return np.divide((M + 1) * observed, total, out=np.ones_like(total), where=total > 0)
+    return np.asarray(
+        np.divide((M + 1) * observed, total, out=np.ones_like(total), where=total > 0)
+    )
 
 # %% ../../nbs/bets/imputed.ipynb #e82a26cd
 class TunedSoftRank(Bet):

@@ -28,7 +28,9 @@ def all_tables(n: int, groups: int) -> Array:
 
 
 def _chance_of_imputed_one(learner: TableLearner, tables: Array, joint: Array) -> Array:
-    return np.clip((learner.chance_of_one(tables) * joint.sum(axis=-1)).sum(axis=-1), 0, 1)
+    return np.asarray(
+        np.clip((learner.chance_of_one(tables) * joint.sum(axis=-1)).sum(axis=-1), 0, 1)
+    )
 
 
 def ones_pmf(joint: Array, learner: TableLearner, n: int, N: int) -> Array:

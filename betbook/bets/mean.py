@@ -45,12 +45,14 @@ Cells = tuple[Array, Array]
 def _log_factors(copies: Array, *terms: tuple[Array, Array]) -> Array:
     "The sum over cells of copies x log(1 + sum of stake x value), for each direction and stake."
     block, total = 2**14, np.zeros(())  # in blocks, so that a million rows need little memory
+    shape = terms[0][0].shape
     for start in range(0, copies.shape[-1], block):
         cells = slice(start, start + block)
-        gains = [stake[..., None] * value[..., None, None, cells] for stake, value in terms]
-        logs = np.log1p(sum(gains[1:], gains[0]))
-        total = total + np.matvec(logs, copies[..., None, cells])
-    return total
+        gains = [s.reshape(*shape[:-2], 1, -1) * value[..., cells, None] for s, value in terms]
+        for gain in gains[1:]:
+            gains[0] += gain
+        total = total + np.vecmat(copies[..., cells], np.log1p(gains[0], out=gains[0]))
+    return total.reshape(shape)
 
 
 class MeanBets(Stateful):

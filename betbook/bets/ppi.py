@@ -85,7 +85,7 @@ class CorrectedLabels(Stateful):
         self.labeled += batch.n
 
 # %% ../../nbs/bets/ppi.ipynb #fca29395
-@numba.njit(cache=True)  # type: ignore[untyped-decorator]
+@numba.njit(cache=True)
 def _online_newton(v: Array, stake: Array, curvature: Array, lowest: float) -> Array:
     "Bet on each row in turn, updating `stake` and `curvature` in place."
     rate = 2 / (2 - math.log(3))
@@ -100,7 +100,7 @@ def _online_newton(v: Array, stake: Array, curvature: Array, lowest: float) -> A
         if row % 512 == 511:  # payoffs lie in [1/2, 3/2], so 512 of them fit in a float
             log_e += np.log(product)
             product[:] = 1
-    return log_e + np.log(product)  # type: ignore[no-any-return]
+    return log_e + np.log(product)
 
 
 class PPI(Bet):

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..batches import Array
 from .mean import Lines, MeanBets, bets_near
-from .stakes import EFFECT_SIZES, TYPICAL_SIZE, Stakes
+from .stakes import EFFECT_SIZES, TYPICAL_SIZE, Stakes, shares_around
 
 # %% ../../nbs/bets/two_sample.ipynb #414550fb
 def least_product(old: Lines, new: Lines, margin: Array | float = 0.0) -> tuple[Array, Array]:
@@ -42,12 +42,15 @@ def difference_interval(old: Lines, new: Lines, alpha: float) -> tuple[Array, Ar
 def old_bets(size: Array, guess: Array | float = 0.5) -> MeanBets:
     "Bets for a finished sample of `size` values."
     typical = np.minimum(1.8 / np.sqrt(np.maximum(size, 1)), EFFECT_SIZES[-1])
-    return bets_near(guess + np.zeros(size.shape), Stakes(typical=typical), most_trust=2)
+    stakes = Stakes(shares=shares_around(typical))
+    return bets_near(guess + np.zeros(size.shape), stakes, most_trust=2)
 
 
 def new_bets(old: MeanBets, effect: float | None = None, typical: float = TYPICAL_SIZE) -> MeanBets:
     "Bets for a stream that will be compared with the sample behind `old`."
     aim = typical if effect is None else effect / np.sqrt(old.variance)
     # The stream accounts for only part of the gap; the old sample accounts for the rest.
-    sizes = np.maximum(0.7 * aim, 1.8 / np.sqrt(old.count + 2))
-    return bets_near(np.clip(old.mean, 0.001, 0.999), Stakes(typical=sizes), old.count + 2)
+    error = 1 / np.sqrt(old.count + 2)
+    shares = 0.7 * shares_around(np.maximum(0.7 * aim, 1.8 * error))
+    shares += 0.3 * shares_around(0.25 * error)
+    return bets_near(np.clip(old.mean, 0.001, 0.999), Stakes(shares=shares), old.count + 2)
