@@ -101,6 +101,12 @@ def test_concept_shift_is_safe_whatever_the_mix(past, first, second, mix, new_mi
     assert means[HIGHER] <= 1 + 1e-11
 
 
+def test_a_group_with_no_share_keeps_its_stated_rate():
+    null = bb.ConceptShift({0: 1, 1: 0}, {0: 0.3, 1: 0.9})
+    truth = bb.ConceptShift({0: 0.5, 1: 0.5}, null.y_given_x)
+    assert (next_payoffs(question_about(null, seed=0), [], truth, 4, 0) <= AT_MOST_ONE).all()
+
+
 @pytest.mark.parametrize("alternative", ["greater", "less", "two-sided"])
 def test_labels_between_zero_and_one(alternative):
     """Three-valued labels, as pairs give, with a judge that runs backwards."""
@@ -237,3 +243,11 @@ def test_two_sorted_files_hold_the_level_at_every_rate():
         verdicts[old, new] = test.update_unordered(y=sorted_labels(new, size)).rejected
     pmfs = binom.pmf(range(size + 1), size, np.linspace(0.01, 0.99, 99)[:, None])
     assert 0 < np.einsum("ro,on,rn->r", pmfs, verdicts, pmfs).max() <= 0.2
+
+
+def test_categories_that_the_reference_missed_raise_no_warning():
+    rng = np.random.default_rng(0)
+    for _ in range(5):
+        old, new = ((rng.integers(200, size=n), rng.integers(2, size=n)) for n in (300, 2000))
+        result = bb.SequentialTest(bb.Reference(*old, assume="label-shift")).update(*new)
+        assert result.warnings == ()

@@ -20,6 +20,12 @@ assert Path(bb.__file__).resolve().is_relative_to(Path.cwd().resolve()), "not th
 null, worse = bb.LabelShift(0.5, (0.2, 0.9)), bb.LabelShift(0.4, (0.2, 0.9))
 print({check})
 """
+CONFTEST = """
+from hypothesis import Phase, settings
+
+settings.register_profile("first", derandomize=True, deadline=None, phases=[Phase.generate])
+settings.load_profile("first")
+"""
 
 
 class Mutation(NamedTuple):
@@ -77,23 +83,69 @@ MUTATIONS = {
 }
 
 
-def outcome(folder, check):
-    """What the check prints when the package is imported from `folder`."""
-    command = [sys.executable, "-B", "-c", SCRIPT.format(check=check)]
-    run = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
-    assert run.returncode == 0, run.stderr
-    return run.stdout
+# For these, `check` is a test of tests/test_auto_exact.py.
+AUTO_MUTATIONS = {
+    "the declared drift is ignored": Mutation(
+        "bets/mixture.py",
+        "bar = drift *",
+        "bar = 0 *",
+        "test_label_shift_is_safe_at_every_corner_of_its_drift",
+    ),
+    "the predictor learns before the bet": Mutation(
+        "bets/mean.py",
+        "x, y, copies = labeled_cells(batch)",
+        "x, y, copies = labeled_cells(batch); self.predictor.learn(batch)",
+        "test_no_past_makes_the_bet_on_a_rate_favourable",
+    ),
+    "the signal's direction is taken on trust": Mutation(
+        "bets/against_reference.py",
+        "np.minimum(moved, self.log_direction)",
+        "moved",
+        "test_a_signal_learned_backwards_cannot_make_a_worse_system_look_better",
+    ),
+    "the least product is not the least": Mutation(
+        "bets/two_sample.py",
+        "(old_log + new_log - loss)",
+        "(old_log + new_log + 0.05)",
+        "test_the_least_product_is_below_a_fair_product_at_the_true_rate",
+    ),
+}
+
+
+@pytest.fixture
+def copy(tmp_path):
+    """A folder that holds a copy of the package. Python run there imports that copy."""
+    package, caches = Path(betbook.__file__).parent, shutil.ignore_patterns("__pycache__")
+    shutil.copytree(package, tmp_path / "betbook", ignore=caches)
+    return tmp_path
+
+
+def python(folder, *arguments):
+    command = [sys.executable, "-B", *arguments]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+
+
+def mutate(folder, mutation):
+    path = folder / "betbook" / mutation.file
+    source = path.read_text()
+    assert source.count(mutation.old) == 1, "The source has changed: update this mutation."
+    path.write_text(source.replace(mutation.old, mutation.new))
 
 
 @pytest.mark.parametrize("mutation", MUTATIONS.values(), ids=MUTATIONS)
-def test_a_check_that_held_fails_after_the_mutation(mutation, tmp_path):
-    copy = tmp_path / "betbook"
-    shutil.copytree(
-        Path(betbook.__file__).parent, copy, ignore=shutil.ignore_patterns("__pycache__")
-    )
-    assert outcome(tmp_path, mutation.check).startswith("Holds")
+def test_a_check_that_held_fails_after_the_mutation(mutation, copy):
+    script = SCRIPT.format(check=mutation.check)
+    before = python(copy, "-c", script)
+    assert before.stdout.startswith("Holds"), before.stderr
+    mutate(copy, mutation)
+    after = python(copy, "-c", script)
+    assert after.stdout.startswith("FAILS"), after.stderr
 
-    source = (copy / mutation.file).read_text()
-    assert source.count(mutation.old) == 1, "The source has changed: update this mutation."
-    (copy / mutation.file).write_text(source.replace(mutation.old, mutation.new))
-    assert outcome(tmp_path, mutation.check).startswith("FAILS")
+
+@pytest.mark.parametrize("mutation", AUTO_MUTATIONS.values(), ids=AUTO_MUTATIONS)
+def test_an_enumeration_of_auto_fails_after_the_mutation(mutation, copy):
+    shutil.copy(Path(__file__).parents[1] / "test_auto_exact.py", copy)
+    (copy / "conftest.py").write_text(CONFTEST)
+    mutate(copy, mutation)
+    run = python(copy, "-m", "pytest", "-x", "-k", mutation.check)
+    assert run.returncode == 1 and "AssertionError" in run.stdout, run.stdout
