@@ -1,10 +1,110 @@
 format: jb-book
 root: nbs/index
 parts:
-  - caption: Inside the package
+  - caption: Testing by betting
+    chapters:
+      - file: nbs/betting/coin
+      - file: nbs/betting/stakes
+      - file: nbs/betting/predictions
+  - caption: The method
+    chapters:
+      - file: nbs/nulls
+      - file: nbs/reference
+      - file: nbs/learners
+      - file: nbs/bets/wealth
+      - file: nbs/bets/imputed
+      - file: nbs/bets/imputed_counts
+      - file: nbs/bets/likelihood_ratio
+      - file: nbs/bets/ppi
+      - file: nbs/bets/combination
+      - file: nbs/sequential
+  - caption: The theorems
+    chapters:
+      - file: nbs/proofs/index
+      - file: nbs/proofs/checks
+      - file: nbs/proofs/ville
+      - file: nbs/proofs/soft_rank
+      - file: nbs/proofs/dominance
+      - file: nbs/proofs/enumeration
+      - file: nbs/proofs/identifiability
+      - file: nbs/proofs/validity
+      - file: nbs/proofs/robustness
+      - file: nbs/proofs/power_label_shift
+      - file: nbs/proofs/power_concept_shift
+      - file: nbs/proofs/composite
+      - file: nbs/proofs/baselines
+      - file: nbs/proofs/growth
+  - caption: The experiments
+    chapters:
+      - file: nbs/experiments/census
+  - caption: Beside the paper
+    chapters:
+      - file: nbs/paper/map
+      - file: nbs/paper/notes
+  - caption: Beyond the paper
+    chapters:
+      - file: nbs/bets/stakes
+      - file: nbs/bets/mixture
+      - file: nbs/bets/mean
+      - file: nbs/bets/two_sample
+      - file: nbs/bets/against_reference
+      - file: nbs/bets/auto
+      - file: nbs/bets/checks
+      - file: nbs/planning
+  - caption: Guides
+    chapters:
+      - file: nbs/guide/assumptions
+      - file: nbs/guide/planning
+      - file: nbs/guide/own_learner
+  - caption: Reference
+    chapters:
+      - file: nbs/api
+  - caption: Inside the test
     chapters:
       - file: nbs/package
+      - file: nbs/errors
+      - file: nbs/state
+      - file: nbs/batches
+      - file: nbs/inputs
+      - file: nbs/predictors
+      - file: nbs/methods
+      - file: nbs/panel
+      - file: nbs/referee
+      - file: nbs/results
+      - file: nbs/saving
+  - caption: Inside the experiments
+    chapters:
+      - file: nbs/experiments/simulation
+      - file: nbs/experiments/catalog
+      - file: nbs/experiments/studies
+      - file: nbs/experiments/reproduce
+      - file: nbs/experiments/pools
+      - file: nbs/experiments/census_data
+      - file: nbs/experiments/sources
+      - file: nbs/experiments/engine
+      - file: nbs/experiments/blocks
+      - file: nbs/experiments/actors
+      - file: nbs/experiments/private_ray
+  - caption: Inside the command line
+    chapters:
+      - file: nbs/files/streams
+      - file: nbs/files/columns
+      - file: nbs/files/delimited
+      - file: nbs/files/records
+      - file: nbs/files/logs
+      - file: nbs/files/tables
+      - file: nbs/files/values
+      - file: nbs/files/rows
+      - file: nbs/files/ledger
+      - file: nbs/cli/main
+      - file: nbs/cli/demo
+      - file: nbs/cli/settings
+      - file: nbs/cli/progress
+      - file: nbs/cli/command
+      - file: nbs/cli/summary
+  - caption: Inside the charts
+    chapters:
       - file: nbs/charts/theme
       - file: nbs/charts/power
       - file: nbs/charts/wealth
-      - file: nbs/experiments/pools
+      - file: nbs/report
