@@ -18,7 +18,7 @@ from ..nulls import Paired, Rate
 from ..reference import Reference
 from ..sequential import SequentialTest
 
-# %% ../../nbs/cli/settings.ipynb #96d85da3
+# %% ../../nbs/cli/settings.ipynb #4558fc37
 @dataclass(frozen=True)
 class Settings:
     """The flags that define a test. Without a `rate`, the old system is a reference file."""
@@ -73,8 +73,8 @@ class Settings:
         for name, before in asdict(earlier).items():
             if (now := getattr(self, name)) != before:
                 raise InputError(
-                    f"The test in {state} began with {_flag(name, before)}, and cannot go on with "
-                    f"{_flag(name, now)}. Give the same flags, or start a new --state."
+                    f"The test in {state} began with {_as_typed(name, before)}, and cannot go on "
+                    f"with {_as_typed(name, now)}. Give the same flags, or start a new --state."
                 )
 
     def new_test(self, old: Rows | None) -> SequentialTest:
@@ -94,7 +94,7 @@ class Settings:
         return SequentialTest(null, self.method, self.alpha, self.alternative, self.seed)
 
 
-def _flag(name: str, value: object) -> str:
+def _as_typed(name: str, value: object) -> str:
     flag = "--" + name.replace("_", "-")
     if value is None or value is False or value == ():
         return f"no {flag}"
