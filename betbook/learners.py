@@ -2,7 +2,7 @@
 
 # %% auto #0
 __all__ = ['Learner', 'draw_predictions', 'TableLearner', 'ThresholdClassifier', 'BayesClassifier', 'Design', 'as_frame',
-           'checked_learner', 'Fitted', 'ClassifierLearner']
+           'Logistic', 'checked_learner', 'Fitted', 'ClassifierLearner']
 
 # %% ../nbs/learners.ipynb #db30a3f3
 from typing import Any, Protocol
@@ -113,7 +113,29 @@ def as_frame(x: Array, encoder: Encoder) -> Any:
     ]
     return pd.DataFrame(dict(zip(encoder.names or range(len(columns)), columns, strict=True)))
 
-# %% ../nbs/learners.ipynb #162224a9
+# %% ../nbs/learners.ipynb #20b6fa5a
+class Logistic:
+    "Logistic regression of labels in [0, 1], with a unit ridge penalty on all but the intercept."
+
+    MOST_STEPS, TOLERANCE = 25, 1e-3
+
+    def __init__(self, x: Array, y: Array) -> None:
+        rows = np.hstack([x, np.ones((len(x), 1))])
+        penalty = np.diag([1.0] * x.shape[1] + [1e-9])
+        self.weights = np.zeros(rows.shape[1])
+        for _ in range(self.MOST_STEPS):
+            chances = self.expect(x)
+            curvature = (rows.T * (chances * (1 - chances))) @ rows + penalty
+            step = np.linalg.solve(curvature, (y - chances) @ rows - penalty @ self.weights)
+            self.weights += step
+            if np.abs(step).max() < self.TOLERANCE:
+                break
+
+    def expect(self, x: Array) -> Array:
+        "The expected label of each row."
+        return np.asarray(0.5 + 0.5 * np.tanh((x @ self.weights[:-1] + self.weights[-1]) / 2))
+
+# %% ../nbs/learners.ipynb #3128327b
 def checked_learner(learner: Any) -> Any:
     "`learner`, if it is None, a built-in one or a scikit-learn classifier."
     methods = all(hasattr(learner, name) for name in ("fit", "predict", "get_params"))
@@ -126,10 +148,7 @@ def checked_learner(learner: Any) -> Any:
 
 def _fresh(learner: Any) -> Any:
     from sklearn.base import clone
-    from sklearn.linear_model import LogisticRegression
 
-    if learner == "logistic":
-        return LogisticRegression(solver="newton-cholesky", tol=1e-3)
     model = clone(learner)
     unseeded = [
         k for k, v in model.get_params().items() if k.endswith("random_state") and v is None
@@ -142,19 +161,25 @@ class Fitted:
 
     def __init__(self, learner: Any, encoder: Encoder, x: Array, y: Array) -> None:
         self.values, classes = np.unique(np.round(4 * y) / 4, return_inverse=True)
-        self.model, self.encoder = None, encoder
-        if len(self.values) > 1:
-            x = x.reshape(len(x), -1)
-            pipeline = hasattr(learner, "steps")
-            self.design = None if pipeline else Design(x, encoder, scale=learner == "logistic")
+        self.model: Any = None
+        if len(self.values) <= 1:
+            return
+        self.encoder, pipeline = encoder, hasattr(learner, "steps")
+        columns = x.reshape(len(x), -1)
+        self.design = None if pipeline else Design(columns, encoder, scale=learner == "logistic")
+        if learner == "logistic":
+            self.model = Logistic(self._prepared(x), self.values[classes])
+        else:
             self.model = _fresh(learner)
             self._call("fit", x, classes)
 
-    def _call(self, method: str, x: Array, *labels: Array) -> Any:
+    def _prepared(self, x: Array) -> Any:
         x = x.reshape(len(x), -1)
-        rows = as_frame(x, self.encoder) if self.design is None else self.design(x)
+        return as_frame(x, self.encoder) if self.design is None else self.design(x)
+
+    def _call(self, method: str, x: Array, *labels: Array) -> Any:
         try:
-            return getattr(self.model, method)(rows, *labels)
+            return getattr(self.model, method)(self._prepared(x), *labels)
         except ValueError as error:
             raise InputError(f"the learner's {method} failed on {len(x)} rows: {error}") from error
 
@@ -162,10 +187,15 @@ class Fitted:
         "The most likely label of each row."
         if self.model is None or not len(x):
             return np.full(len(x), self.values[0] if len(self.values) else 0.0)
+        if isinstance(self.model, Logistic):
+            nearest = np.abs(self.expect(x)[:, None] - self.values).argmin(axis=1)
+            return np.asarray(self.values[nearest])
         return np.asarray(self.values[self._call("predict", x)])
 
     def expect(self, x: Array) -> Array:
         "The expected label of each row."
+        if isinstance(self.model, Logistic) and len(x):
+            return self.model.expect(self._prepared(x))
         if not hasattr(self.model, "predict_proba") or not len(x):
             return self.predict(x)
         return np.asarray(self._call("predict_proba", x) @ self.values)

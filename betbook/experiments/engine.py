@@ -34,7 +34,7 @@ from ..reference import Reference
 from ..saving import describe_code
 from ..state import pack
 
-# %% ../../nbs/experiments/engine.ipynb #30e1ea69
+# %% ../../nbs/experiments/engine.ipynb #80820d0c
 @dataclass(frozen=True, eq=False)
 class Setting:
     "One simulation, apart from its seed and its number of realizations."
@@ -72,7 +72,7 @@ class Setting:
         "Realizations a block: enough to hide Python's overhead, few enough to keep memory small."
         features = isinstance(self.truth, Rows) and np.ndim(self.truth.x) > np.ndim(self.truth.y)
         if self.learner is not None or features:
-            return 2
+            return 5
         rows = 50 * (self.n + self.N)
         if isinstance(self.null, SampledReference):
             rows += self.null.labeled + self.null.unlabeled
