@@ -36,13 +36,21 @@ parts:
       - file: nbs/proofs/growth
   - caption: The experiments
     chapters:
+      - file: nbs/experiments/label_shift
+      - file: nbs/experiments/concept_shift
+      - file: nbs/experiments/effect_of_m
+      - file: nbs/experiments/llm
       - file: nbs/experiments/census
+      - file: nbs/experiments/validity
+      - file: nbs/experiments/explorer
+      - file: nbs/experiments/speed
   - caption: Beside the paper
     chapters:
       - file: nbs/paper/map
       - file: nbs/paper/notes
   - caption: Beyond the paper
     chapters:
+      - file: nbs/beyond/where_it_fails
       - file: nbs/bets/stakes
       - file: nbs/bets/mixture
       - file: nbs/bets/mean
@@ -51,11 +59,14 @@ parts:
       - file: nbs/bets/auto
       - file: nbs/bets/checks
       - file: nbs/planning
+      - file: nbs/beyond/validity
+      - file: nbs/beyond/power
   - caption: Guides
     chapters:
       - file: nbs/guide/assumptions
       - file: nbs/guide/planning
       - file: nbs/guide/own_learner
+      - file: nbs/guide/cluster
   - caption: Reference
     chapters:
       - file: nbs/api

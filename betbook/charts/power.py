@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['power_chart']
+__all__ = ['power_curves', 'power_chart']
 
 # %% ../../nbs/charts/power.ipynb #b6fdf37f
 import altair as alt
@@ -23,8 +23,9 @@ def _drawn_points(power: pd.DataFrame) -> pd.DataFrame:
     points = max(2, min(_POINTS_A_CURVE, _MOST_ROWS // curves.ngroups))
     return pd.concat(thinned(curve, points) for _, curve in curves).round(4)
 
-# %% ../../nbs/charts/power.ipynb #1085ea71
-def _curves(points: pd.DataFrame, y_title: str) -> alt.LayerChart:
+# %% ../../nbs/charts/power.ipynb #c6d9e8f1
+def power_curves(points: pd.DataFrame, y_title: str) -> alt.LayerChart:
+    """The layers of one panel, without a theme."""
     methods = points["method"].unique()
     chosen = alt.selection_point(fields=["method"], bind="legend", toggle="true")
     hovered = alt.selection_point(on="pointerover", clear="pointerout", empty=False)
@@ -66,7 +67,7 @@ def power_chart(
     power: pd.DataFrame, title: str = "", y_title: str = "Power"
 ) -> alt.LayerChart | alt.FacetChart:
     """Power against step, a curve a method and a panel a `setting`."""
-    curves = _curves(_drawn_points(power), y_title)
+    curves = power_curves(_drawn_points(power), y_title)
     if "setting" not in power or power["setting"].nunique() == 1:
         return themed(curves.properties(title=title))
     panels = alt.Facet("setting:N", title=None, sort=list(power["setting"].unique()))

@@ -59,4 +59,4 @@ def test_the_installed_commands_run(source, venv, tmp_path):
     assert "higher" in run_offline(betbook, "demo", cwd=tmp_path).lower()
     small = ["label-shift", "--realizations", "20", "--workers", "2", "--out", "out"]
     run_offline(betbook, "reproduce", *small, cwd=tmp_path)
-    assert {".csv", ".html"} <= {path.suffix for path in (tmp_path / "out").rglob("*")}
+    assert {".csv", ".svg"} <= {path.suffix for path in (tmp_path / "out").rglob("*")}
