@@ -6,11 +6,11 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['run_test']
 
-# %% ../../nbs/cli/command.ipynb #c27b9b98
+# %% ../../nbs/cli/command.ipynb #778e0e92
 import os
 from argparse import Namespace
 from contextlib import nullcontext
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
 
@@ -20,7 +20,7 @@ from .summary import Summary
 from ..errors import InputError
 from ..files.ledger import FileLedger, IdLedger, digest, marks_of
 from ..files.rows import Rows, pair_rows, read_rows
-from ..files.streams import display_name, quoted
+from ..files.streams import display_name, listed, quoted
 from ..state import locked, write_atomically
 
 # %% ../../nbs/cli/command.ipynb #543517f2
@@ -46,7 +46,7 @@ def _check_outputs(flags: Namespace) -> None:
     if flags.report and os.path.exists(flags.report) and ".htm" not in flags.report.lower()[-5:]:
         raise InputError(f"--report {display_name(flags.report)} exists and is not an .html file.")
 
-# %% ../../nbs/cli/command.ipynb #a3137e5b
+# %% ../../nbs/cli/command.ipynb #d78f499a
 def _read(
     flags: Namespace, settings: Settings, earlier: Progress | None
 ) -> tuple[Rows, Rows | None]:
@@ -64,6 +64,7 @@ def _read(
         old = read(
             flags.reference,
             id=settings.pair_on or (settings.id if flags.reference_labels else None),
+            find_id=settings.id or False,
             labels=flags.reference_labels,
             select=settings.reference_select,
             readings=readings,
@@ -80,8 +81,28 @@ def _read(
     if old is not None and settings.pair_on:
         return pair_rows(new, old), None
     if old is not None and old.ids is None and len(flags.reference) > 1:
-        old = old[FileLedger().admit(old, _names(flags.reference, None)).take]
+        intake = FileLedger().admit(old, _names(flags.reference, None), flags.all_new)
+        old = replace(old[intake.take], notices=(*old.notices, *intake.notices))
+    if old is not None and settings.assume != "nothing":
+        _check_shift(settings, new, old)
     return new, old
+
+
+def _check_shift(settings: Settings, new: Rows, old: Rows) -> None:
+    """Refuse rows that a shift cannot describe, in the words of the files and not of `update`."""
+    for y in (new.y, old.y):
+        if len(fractions := y[y % 1 > 0]):
+            raise InputError(
+                f"--assume {settings.assume} needs labels of 0 or 1, and the column "
+                f"{quoted(settings.label)} holds {fractions[0]:g}."
+            )
+    if settings.assume == "concept-shift":
+        now, before = (set(rows.signals.iloc[:, 0].unique()) for rows in (new, old))
+        if strangers := sorted(map(str, now - before)):
+            raise InputError(
+                "--assume concept-shift needs the same groups for both systems, but only the new "
+                f"one has {listed(strangers)} in the column {quoted(settings.predictor[0])}."
+            )
 
 
 def _names(paths: list[str], state: str | None) -> list[str | None]:
@@ -91,7 +112,7 @@ def _names(paths: list[str], state: str | None) -> list[str | None]:
         for path in paths
     ]
 
-# %% ../../nbs/cli/command.ipynb #269a80a7
+# %% ../../nbs/cli/command.ipynb #30445d10
 def _begin(flags: Namespace, settings: Settings, rows: Rows, old: Rows | None) -> Progress:
     label = quoted(settings.label)
     if old is not None and not old.is_labeled.any():
@@ -143,11 +164,12 @@ def run_test(flags: Namespace) -> Summary:
         if earlier:
             _check_reference(earlier, old, display_name(flags.state))
         progress = earlier or _begin(flags, settings, rows, old)
-        intake = progress.add(rows, _names(flags.files, flags.state), flags.keep_order)
+        names = _names(flags.files, flags.state)
+        intake = progress.add(rows, names, flags.keep_order, flags.all_new)
         notices = (*intake.notices, *rows.notices, *(() if old is None else old.notices))
         summary = Summary(progress, notices, flags.state, intake.added)
         if flags.report:
             _write_report(flags, summary)
-        if flags.state and intake.take.any():
+        if flags.state and (intake.added or intake.take.any()):
             save_progress(progress, flags.state)
     return summary

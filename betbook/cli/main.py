@@ -82,7 +82,7 @@ def _say(text: str) -> None:
     except BrokenPipeError:  # As in `betbook test ... | head -1`. The exit status still counts.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
-# %% ../../nbs/cli/main.ipynb #19821ef9
+# %% ../../nbs/cli/main.ipynb #e4139ef4
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         shown = message if message.isprintable() else ascii(message)[1:-1]
@@ -178,6 +178,7 @@ def _add_method_flags(test: argparse.ArgumentParser) -> None:
     _add_seed(group)
     add("--keep-order", action="store_true", help="the rows are a true stream: look as they come")
     add("--state", metavar="FILE", help="continue one test over many runs, counting no row twice")
+    add("--all-new", action="store_true", help="these rows have no ids, and none has come before")
 
 
 def _add_output_flags(test: argparse.ArgumentParser) -> None:
@@ -258,12 +259,13 @@ def build_parser() -> argparse.ArgumentParser:
     _add_reproduce_flags(command("reproduce", _reproduce, "Rerun the paper's experiments."))
     return parser
 
-# %% ../../nbs/cli/main.ipynb #0e29d0c0
+# %% ../../nbs/cli/main.ipynb #1de95b21
 def _explain(error: Exception) -> str:
     from betbook.errors import InputError
+    from betbook.files.streams import printable
 
     if isinstance(error, InputError | OSError):
-        return str(error)
+        return printable(str(error))
     if isinstance(error, MemoryError):
         return "There is not enough memory."
     if sys.flags.dev_mode:

@@ -44,7 +44,7 @@ def looks_sorted(labels: Array) -> bool:
     centred = labels - labels.sum() / max(len(labels), 1)
     return bool(centred[1:] @ centred[:-1] * np.sqrt(len(labels)) > 5 * (centred @ centred) + 1e-9)
 
-# %% ../../nbs/cli/progress.ipynb #cfa528aa
+# %% ../../nbs/cli/progress.ipynb #74eac3a9
 @dataclass
 class Tally:
     """The plain sums of the labels so far."""
@@ -84,13 +84,22 @@ class Progress:
     old: Tally = field(default_factory=Tally)
     difference: Tally = field(default_factory=Tally)  # Of pairs.
 
-    def add(self, rows: Rows, names: Sequence[str | None], keep_order: bool = False) -> Intake:
+    def add(
+        self,
+        rows: Rows,
+        names: Sequence[str | None],
+        keep_order: bool = False,
+        all_new: bool = False,
+    ) -> Intake:
         """Bet on those of `rows` that have not been counted. `names` are their files."""
         if self.ledger is None:
             intake = Intake(np.ones(len(rows), bool), added=len(rows))
+        elif isinstance(self.ledger, IdLedger):
+            intake = self.ledger.admit(rows)
         else:
-            intake = self.ledger.admit(rows, names)
-            rows = rows[intake.take]
+            intake = self.ledger.admit(rows, names, all_new)
+        self.rows += intake.added
+        rows = rows if intake.take.all() else rows[intake.take]
         if not len(rows):
             return intake
         y = rows.y
@@ -109,7 +118,6 @@ class Progress:
         else:
             self.test.update_unordered(rows.x, y, rows.x_unlabeled)
             self._tally(y)
-        self.rows += intake.added
         self.readings = dict(rows.readings)
         return intake
 

@@ -6,19 +6,19 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Settings']
 
-# %% ../../nbs/cli/settings.ipynb #b69635a6
+# %% ../../nbs/cli/settings.ipynb #5b76ef52
 import warnings
 from dataclasses import asdict, dataclass
 
-from ..errors import BetbookWarning, InputError, checked_probability
+from ..errors import BetbookWarning, InputError, checked_choice, checked_probability
 from ..files.rows import Rows
 from ..files.streams import quoted
-from ..methods import Null
+from ..methods import METHODS, Null
 from ..nulls import Paired, Rate
 from ..reference import Reference
 from ..sequential import SequentialTest
 
-# %% ../../nbs/cli/settings.ipynb #4558fc37
+# %% ../../nbs/cli/settings.ipynb #f06355c7
 @dataclass(frozen=True)
 class Settings:
     """The flags that define a test. Without a `rate`, the old system is a reference file."""
@@ -44,6 +44,8 @@ class Settings:
         checked_probability("--alpha", self.alpha)
         if self.rate is not None:
             checked_probability("--rate", self.rate)
+        checked_probability("--drift", self.drift, ends=True)
+        checked_choice("--method", self.method, METHODS)
         shifted, sampled = self.assume != "nothing", self.rate is None and not self.pair_on
         conflicts = {
             "--pair-on needs the old system's file as --reference, not a --rate.": (
@@ -60,6 +62,13 @@ class Settings:
             ),
             f"--assume {self.assume} is about a predictor: name one with --predictor.": (
                 shifted and not self.predictor
+            ),
+            "--assume concept-shift takes one --predictor: the column of groups.": (
+                self.assume == "concept-shift" and len(self.predictor) > 1
+            ),
+            f"--method {self.method} takes the reference's rates as exact. Leave it out, or "
+            "accept more false alarms with --exact.": (
+                sampled and not self.exact and self.method not in ("auto", "imputed")
             ),
             "--drift needs --assume label-shift.": self.drift and self.assume != "label-shift",
             "--exact needs a --reference that is not paired.": self.exact and not sampled,

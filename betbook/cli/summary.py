@@ -6,7 +6,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Summary']
 
-# %% ../../nbs/cli/summary.ipynb #1d375d40
+# %% ../../nbs/cli/summary.ipynb #ecc26680
 import json
 import sys
 import textwrap
@@ -14,10 +14,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from .progress import Progress
-from ..files.streams import counted, printable, quoted
+from ..files.streams import printable, quoted
 from ..results import Result, format_wealth, more_labels
 
-# %% ../../nbs/cli/summary.ipynb #814d3697
+# %% ../../nbs/cli/summary.ipynb #8f3f0478
 _ASSUMPTIONS = {
     "nothing": "Rows are independent, and the labeled ones are a random sample of them.",
     "label-shift": (
@@ -56,9 +56,12 @@ class Summary:
         if settings.assume == "concept-shift":
             subject = "In at least one group, the new system's rate"
         if verdict == "undecided":
+            low, high = (end - self.null_value for end in self.result.interval)
+            against = {"greater": high < 0, "less": low > 0}.get(settings.alternative)
             return (
                 f"UNDECIDED. There is too little evidence to say that {subject[0].lower()}"
-                f"{subject[1:]} is {_CHANGES[settings.alternative]} {old}. It may still be."
+                f"{subject[1:]} is {_CHANGES[settings.alternative]} {old}. "
+                + ("The whole interval points the other way." if against else "It may still be.")
             )
         if verdict == "different":
             return f"DIFFERENT. {subject} differs from {old}. This method cannot say which way."
@@ -139,29 +142,40 @@ class Summary:
         return f"{text}{drift}. Without that, the overall verdict is {self.result.assumption_free}."
 
     def _outlook(self) -> str:
-        progress, result = self.progress, self.result
+        result, settings = self.result, self.progress.settings
         if result.labels_needed:
-            return f"Roughly {result.labels_needed:,} more labels, if the estimate is right."
+            # The ledger leaves out a label on a row whose predictor has been bet on.
+            where = " on new rows" if settings.predictor and self.unlabeled else ""
+            return f"Roughly {result.labels_needed:,} more labels{where}, if the estimate is right."
         if result.estimate is None:
             return ""
         gap = result.estimate - self.null_value
-        if {"greater": gap, "less": -gap}.get(progress.settings.alternative, abs(gap)) > 1e-5:
+        gap = {"greater": gap, "less": -gap}.get(settings.alternative, abs(gap))
+        if gap > 1e-5:
             return (
-                "More labels on the new system alone are unlikely to do it. For a gap this small, "
-                "the reference needs more labels too."
+                f"Roughly {self._labels_for(gap)}, if the estimate is right. For a gap this small "
+                "the reference is too small as well, and a larger one starts a new test."
             )
-        labels = progress.difference if progress.settings.pair_on else progress.new
-        needed = more_labels(_TYPICAL_CHANGE, labels.variance, 0.0, labels.count, result.alpha)
-        each = " on each system" if progress.reference else ""
         return (
-            "The estimate does not point that way, so more labels are unlikely to show it. A true "
-            f"change of {_TYPICAL_CHANGE} would take roughly "
-            f"{counted((needed or 0) * (2 if each else 1), 'more label')}{each}."
+            f"The estimate shows no such change. A true one of {_TYPICAL_CHANGE} would take "
+            f"roughly {self._labels_for(_TYPICAL_CHANGE)}."
         )
+
+    def _labels_for(self, gap: float) -> str:
+        progress = self.progress
+        labels = progress.difference if progress.settings.pair_on else progress.new
+        # Labels that have all agreed so far would still vary if the rate moved by `gap`.
+        variance = max(labels.variance, gap * (1 - gap))
+        if progress.reference:
+            variance += progress.old.variance
+        needed = more_labels(gap, variance, 0.0, labels.count, self.result.alpha) or 10**12
+        return f"{needed:,} more labels" + (" on each system" if progress.reference else "")
 
     def _next_look(self) -> str:
         if self.state:
-            return f"Saved in {printable(self.state)}. Add rows and look as often as you like."
+            id = self.progress.id
+            known = f", where rows are known by their {quoted(id)}" if id else ""
+            return f"Saved in {self.state}{known}. Add rows and look as often as you like."
         return (
             "To look again with more rows, use --state FILE from the first look on. Separate runs "
             "each take their own chance of a false alarm."

@@ -80,7 +80,7 @@ class Intake:
                 "first values stand."
             )
 
-# %% ../../nbs/files/ledger.ipynb #124a11db
+# %% ../../nbs/files/ledger.ipynb #5979db72
 @dataclass
 class IdLedger:
     """The rows counted so far, known by their ids."""
@@ -88,7 +88,7 @@ class IdLedger:
     keys: Array = field(default_factory=lambda: np.empty(0, np.uint64))  # Sorted.
     marks: Array = field(default_factory=lambda: np.empty(0, np.uint64))
 
-    def admit(self, rows: Rows, names: Sequence[str | None]) -> Intake:
+    def admit(self, rows: Rows) -> Intake:
         """Record `rows`, and say which of them are new."""
         assert rows.ids is not None
         keys, marks = hashes(rows.ids.to_frame()), marks_of(rows)
@@ -114,19 +114,30 @@ class IdLedger:
         intake.explain(uses_late)
         return intake
 
-# %% ../../nbs/files/ledger.ipynb #9ea77e20
-def _counts_are_telling(marks: Array) -> bool:
-    """Whether another sample like this has less than one chance in 1,000 of the same counts."""
+# %% ../../nbs/files/ledger.ipynb #0c94b0f1
+_UNLIKELY, _UNUSUAL = 1e-3, 0.15
+
+
+def _parts(marks: Array) -> list[Array]:
+    """The labeled rows and the others. Where the labels fall may be a habit, so it is no clue."""
+    return [part for part in (marks[_is_labeled(marks)], marks[~_is_labeled(marks)]) if len(part)]
+
+
+def _chance_of_counts(marks: Array) -> float:
+    """Roughly the chance that another sample like this has as many of each kind of row."""
     log_chance = 0.0
-    for part in (marks[_is_labeled(marks)], marks[~_is_labeled(marks)]):
-        if len(part):  # Stirling's formula for the likeliest outcome of a multinomial.
-            counts = np.unique(part, return_counts=True)[1]
-            log_chance += (np.log(2 * np.pi * len(part)) - np.log(2 * np.pi * counts).sum()) / 2
-    return bool(log_chance < np.log(1e-3))
+    for part in _parts(marks):  # Stirling's formula for the likeliest outcome of a multinomial.
+        counts = np.unique(part, return_counts=True)[1]
+        log_chance += (np.log(2 * np.pi * len(part)) - np.log(2 * np.pi * counts).sum()) / 2
+    return float(np.exp(log_chance))
+
+
+def _turns(marks: Array) -> int:
+    return sum(int(np.count_nonzero(part[1:] != part[:-1])) for part in _parts(marks))
 
 
 def _order_is_telling(marks: Array) -> bool:
-    return bool(np.count_nonzero(marks[1:] != marks[:-1]) >= 10) or _counts_are_telling(marks)
+    return _turns(marks) >= 10 or _chance_of_counts(marks) < _UNLIKELY
 
 
 def _surplus(marks: Array, before: Array) -> Array | None:
@@ -140,6 +151,27 @@ def _surplus(marks: Array, before: Array) -> Array | None:
     return surplus if len(marks) - surplus.sum() == len(before) else None
 
 
+def _is_corrected(before: Array, marks: Array, changed: Array) -> bool:
+    """Whether `marks` is `before` in the same order, with at most a few rows edited."""
+    labeled = before[_is_labeled(before)]
+    # Rows that are added to a sorted file also change only a few places, but remove no label.
+    return not changed.any() or (
+        changed.sum() <= len(labeled) / 50 and _surplus(marks, labeled) is None
+    )
+
+
+def _shown(name: str | None) -> str:
+    return "the piped input" if name is None else quoted(name)
+
+
+def _ambiguous(rows: str, earlier: str | None) -> InputError:
+    return InputError(
+        f"{rows} read like those counted from {_shown(earlier)}, and without ids nothing says "
+        "whether they are the same. If all are new, say --all-new. If it is that file again, "
+        "keep its name."
+    )
+
+
 @dataclass
 class FileLedger:
     """The rows counted so far, known by the files that they came in."""
@@ -148,55 +180,81 @@ class FileLedger:
     marks: list[Array] = field(default_factory=list)
     digests: list[tuple[str | None, str]] = field(default_factory=list)  # Of every version.
 
-    def admit(self, rows: Rows, names: Sequence[str | None]) -> Intake:
-        """Record `rows`, which came from the files `names`, and say which of them are new."""
+    def admit(self, rows: Rows, names: Sequence[str | None], all_new: bool = False) -> Intake:
+        """Record `rows`, which came from the files `names`, and say which of them are new.
+
+        `all_new` is the user's word that none has come before. An evident copy is still left out.
+        """
         marks, uses_late = marks_of(rows), not rows.signals.shape[1]
         intake, continued = Intake(np.zeros(len(rows), bool)), bool(self.names)
         for file, name in enumerate(names):
             own = rows.files == file
-            if own.any():
+            if not own.any() or self._is_copy(marks[own], name, all_new, intake):
+                continue
+            if all_new:
+                self.names = [None if earlier == name else earlier for earlier in self.names]
+                self._record(marks[own], name, None)
+                new, late = np.ones(own.sum(), bool), np.zeros(own.sum(), bool)
+            else:
                 new, late = self._admit_file(marks[own], name, intake)
-                intake.take[own] = new | (late & uses_late)
-                intake.added += int(new.sum())
-                intake.late += int(late.sum())
-                if continued and new.all():
-                    intake.notices.append(
-                        f"The rows of {_shown(name)} have no ids, so all were taken as new."
-                    )
+            intake.take[own] = new | (late & uses_late)
+            intake.added += int(new.sum())
+            intake.late += int(late.sum())
+            if continued and new.all() and not all_new:
+                intake.notices.append(
+                    f"The rows of {_shown(name)} have no ids, so all were taken as new. If some "
+                    "came before in another order, they now count twice."
+                )
         intake.explain(uses_late)
         return intake
 
+    def _is_copy(self, marks: Array, name: str | None, all_new: bool, intake: Intake) -> bool:
+        fingerprint = digest(marks)
+        seen_as = [seen for seen, earlier in self.digests if earlier == fingerprint]
+        if not seen_as:
+            return False
+        if name is not None and name in seen_as and not all_new:
+            return True
+        chance = _chance_of_counts(marks)
+        same_order = any(np.array_equal(marks, before) for before in self.marks)
+        evident = chance < _UNLIKELY or (same_order and _order_is_telling(marks))
+        if evident or (same_order and chance < _UNUSUAL and not all_new):
+            intake.notices.append(f"Left out {_shown(name)}: its rows have been counted.")
+            return True
+        if chance * len(self.digests) < _UNUSUAL and not all_new:
+            raise _ambiguous(f"Apart from their order, the rows of {_shown(name)}", seen_as[0])
+        return False
+
     def _admit_file(self, marks: Array, name: str | None, intake: Intake) -> tuple[Array, Array]:
         """Which rows of one file are new, and which are old rows with a new label."""
-        new, late = np.zeros(len(marks), bool), np.zeros(len(marks), bool)
-        seen_as = [seen for seen, earlier in self.digests if earlier == digest(marks)]
-        if name is not None and name in seen_as:
-            return new, late
-        if any(np.array_equal(marks, before) for before in self.marks) or (
-            seen_as and _counts_are_telling(marks)
-        ):
-            intake.notices.append(f"Left out {_shown(name)}: its rows have been counted.")
-            return new, late
+        new, late = np.ones(len(marks), bool), np.zeros(len(marks), bool)
         own = self.names.index(name) if name is not None and name in self.names else None
-        known, base = self._follow(marks, own, late, intake)
-        if known or own is None:
-            new[known:] = True
-        if not known and (base := self._holder(marks, own)) is not None:
+        counted_as = marks.copy()
+        known, base = self._follow(counted_as, own, late, intake)
+        new[:known] = False
+        if not known and (base := self._holder(marks, name, own)) is not None:
             new, late = self._reordered(marks, self.marks[base], name, intake)
+        if base is not None and len(marks) < len(self.marks[base]):
+            counted_as = np.concatenate([counted_as, self.marks[base][len(marks) :]])
+        self._record(marks, name, base)
+        self.marks[-1 if base is None else base] = counted_as
+        return new, late
+
+    def _record(self, marks: Array, name: str | None, base: int | None) -> None:
         self.digests.append((name, digest(marks)))
         if base is None:
             self.names.append(name)
             self.marks.append(marks)
-        elif len(marks) >= len(self.marks[base]):
-            self.names[base], self.marks[base] = name, marks
-        else:
-            self.marks[base][: len(marks)] = marks
-        return new, late
+        elif name is not None and len(marks) >= len(self.marks[base]):
+            self.names[base] = name
 
     def _follow(
         self, marks: Array, own: int | None, late: Array, intake: Intake
     ) -> tuple[int, int | None]:
-        """How many first rows repeat earlier files one after another, and the first such file."""
+        """How many first rows repeat earlier files one after another, and the first such file.
+
+        Rows that were edited get back the `marks` that they were counted with.
+        """
         known, base = 0, None
         waiting = sorted(range(len(self.marks)), key=lambda file: -len(self.marks[file]))
         while known < len(marks):
@@ -204,25 +262,28 @@ class FileLedger:
                 now = marks[known : known + len(self.marks[file])]
                 before = self.marks[file][: len(now)]
                 gained, changed = _compare(before, now)
-                corrected = changed.sum() <= _is_labeled(before).sum() / 50 and (
-                    not changed.any() or _surplus(marks, before) is None
-                )
-                if corrected if file == own else not changed.any() and _order_is_telling(before):
+                if file == own and _is_corrected(before, marks, changed):
+                    break
+                if not changed.any() and _order_is_telling(before):
                     break
             else:
                 break
             late[known : known + len(now)] = gained
+            now[changed] = before[changed]
             intake.changed += int(changed.sum())
             known, base = known + len(now), file if base is None else base
             waiting.remove(file)
         return known, base
 
-    def _holder(self, marks: Array, own: int | None) -> int | None:
+    def _holder(self, marks: Array, name: str | None, own: int | None) -> int | None:
         """The earlier file that `marks` may be in another order."""
         for file, before in enumerate(self.marks if own is None else ()):
             nearly_unique = len(np.unique(before)) >= max(20, len(before) / 2)
             if nearly_unique and _surplus(marks, before) is not None:
                 return file
+            _, changed = _compare(before[: len(marks)], marks[: len(before)])
+            if not changed.any() or _turns(before[: changed.argmax()]) >= 20:
+                raise _ambiguous(f"The first rows of {_shown(name)}", self.names[file])
         return own
 
     def _reordered(
@@ -236,13 +297,15 @@ class FileLedger:
             )
             return new, nothing
         labels = _surplus(marks, before[_is_labeled(before)])
-        if labels is not None and digest(marks & ~_LABEL_BITS) == digest(before & ~_LABEL_BITS):
-            return nothing, labels & _is_labeled(marks)
+        signals = _surplus(marks & ~_LABEL_BITS, before & ~_LABEL_BITS)
+        if labels is not None and signals is not None:
+            labels &= _is_labeled(marks)
+            if not signals.any():
+                return nothing, labels
+            if not (marks & ~_LABEL_BITS).any():  # No predictor: late or new, a label is used.
+                new = labels & (np.cumsum(labels) <= signals.sum())
+                return new, labels & ~new
         raise InputError(
             f"{_shown(name)} no longer holds all the rows that were counted from it, and without "
-            "ids nothing says which are new. If all are, give the file a new name."
+            "ids nothing says which are new. If all are, say --all-new."
         )
-
-
-def _shown(name: str | None) -> str:
-    return "the piped input" if name is None else quoted(name)

@@ -58,7 +58,7 @@ def flatten(record: Record, place: str, keep: Callable[[str], bool] = lambda pat
     visit(record.items(), "", 1)
     return flat
 
-# %% ../../nbs/files/records.ipynb #b6e7f620
+# %% ../../nbs/files/records.ipynb #5c64418b
 def table_from_records(
     name: str, records: Iterable[tuple[int, Any]], request: Request, unit: str = "record"
 ) -> Table:
@@ -70,7 +70,12 @@ def table_from_records(
         path = folded(path)
         leads_there = any(f"{column}.".startswith(f"{path}.") for column in wanted)
         optional = request.optional is not None and request.optional.fullmatch(path) is not None
-        return request.columns is None or leads_there or optional
+        return request.columns is None or leads_there or optional or bool(column_above(path))
+
+    @cache
+    def column_above(path: str) -> str | None:
+        heads = (path[:end] for end, char in enumerate(path) if char == ".")
+        return next((head for head in heads if folded(head) in wanted), None)
 
     def flat_rows() -> Iterator[tuple[int, Record]]:
         for position, (number, record) in enumerate(records):
@@ -85,6 +90,13 @@ def table_from_records(
     while block := dict(itertools.islice(rows, 20_000)):
         found = dict.fromkeys(itertools.chain.from_iterable(block.values()))
         paths.update(found)
+        # A list or an object where other records have a value must not pass for an empty cell.
+        for path in list(found):
+            if column := column_above(path):
+                found[column] = None
+                for row in block.values():
+                    if row.get(path) is not None:
+                        row.setdefault(column, "(a list or an object)")
         columns = {path: [as_text(row.get(path)) for row in block.values()] for path in found}
         frames.append(text_frame({as_text(path): cells for path, cells in columns.items()}, block))
     names = [as_text(path) for path in paths]

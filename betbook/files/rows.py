@@ -6,10 +6,10 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['PathLike', 'Rows', 'read_rows', 'pair_rows']
 
-# %% ../../nbs/files/rows.ipynb #531be921
+# %% ../../nbs/files/rows.ipynb #ea2e2797
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -79,7 +79,7 @@ def _ids(table: Table, column: str) -> pd.Series[str]:
         raise InputError(f"{table.where(int(blank.argmax()), column)}: the id is empty.")
     return ids.reset_index(drop=True)
 
-# %% ../../nbs/files/rows.ipynb #85ce937c
+# %% ../../nbs/files/rows.ipynb #9d30a8e9
 def _once_each(rows: Rows, table: Table) -> Rows:
     assert rows.ids is not None
     repeated = rows.ids.duplicated(keep=False).to_numpy()
@@ -94,7 +94,8 @@ def _once_each(rows: Rows, table: Table) -> Rows:
         first, second = (table.where(place, str(rows.ids.name)) for place in places)
         raise InputError(
             f"The id {quoted(item)} is on rows with different values, among them "
-            f"{first} and {second}. An id must name one item."
+            f"{first} and {second}. An id must name one item. For several runs of an item, give "
+            "one row with their mean as its label."
         )
     labeled_first = np.argsort(~rows.is_labeled, kind="stable")
     kept = np.sort(labeled_first[~rows.ids.iloc[labeled_first].duplicated().to_numpy()])
@@ -103,11 +104,12 @@ def _once_each(rows: Rows, table: Table) -> Rows:
     )
     return replace(rows[kept], notices=(*rows.notices, notice))
 
-# %% ../../nbs/files/rows.ipynb #9afce704
+# %% ../../nbs/files/rows.ipynb #df4e2162
 _ID_NAMES = re.compile(
-    r"id|uuid|uid|qid|key|item|question|prompt|input|(item|sample|example|question|doc|task|test"
-    r"|case|problem|prompt|row|record|request|trace)[ _-]?id"
+    r"id|uuid|uid|qid|(item|sample|example|question|doc|task|test|case|problem|prompt|row|record"
+    r"|request|trace)[ _-]?id"
 )
+_NAMES_OF_ITEMS = re.compile(f"{_ID_NAMES.pattern}|key|item|question|prompt|input")
 
 
 def _evident_id(tables: Sequence[Table], taken: Sequence[str]) -> str | None:
@@ -120,7 +122,21 @@ def _evident_id(tables: Sequence[Table], taken: Sequence[str]) -> str | None:
     columns = sorted(tables[0].cells, key=lambda name: (name != "id", not str(name).endswith("id")))
     return next((str(c) for c in columns if all(identifies(t, str(c)) for t in tables)), None)
 
-# %% ../../nbs/files/rows.ipynb #06598e90
+# %% ../../nbs/files/rows.ipynb #4af5c339
+def _repeats(table: Table, is_labeled: Array, taken: Sequence[str]) -> Iterator[str]:
+    for column in map(str, table.cells):
+        if column in taken or not _ID_NAMES.fullmatch(column):
+            continue
+        ids = table.cells[column][is_labeled].dropna().str.strip()
+        ids = ids[ids != ""]
+        if len(ids) > (distinct := ids.nunique()) > 1:  # A constant names the run, not an item.
+            yield (
+                f"The {len(ids):,} labeled rows of {table.name} have only {distinct:,} different "
+                f"values of {quoted(column)}. If rows with the same value are one item, the "
+                "evidence is overstated: name the column with --id."
+            )
+
+# %% ../../nbs/files/rows.ipynb #6a60a701
 @dataclass
 class _Stack(Table):
     """Several tables, one below the other."""
@@ -175,14 +191,15 @@ def read_rows(
     select: str | None = None,
     encoding: str | None = None,
     readings: Mapping[str, Reading] | None = None,
-    find_id: bool = False,
+    find_id: bool | str = False,
 ) -> Rows:
     """The rows of one or more files, in any format that `read_table` reads.
 
-    `label` and `predictors` name columns, and `id` the column that identifies an item; with
-    `find_id`, such a column is looked for. `labels` is a file that holds the label column apart
-    from the rest, joined on `id`. `positive` and `negative` name successes and failures in a
-    vocabulary of your own. Pass the `readings` of other rows to read each column as they did.
+    `label` and `predictors` name columns, and `id` the column that identifies an item. `find_id`
+    looks for such a column, or names one to use if it is there. `labels` is a file that holds the
+    label column apart from the rest, joined on `id`. `positive` and `negative` name successes and
+    failures in a vocabulary of your own. Pass the `readings` of other rows to read each column as
+    they did.
     """
     predictors, paths = list(dict.fromkeys(_several(predictors))), _several(files)
     vocabulary = Vocabulary(map(str, _several(positive)), map(str, _several(negative)))
@@ -192,15 +209,19 @@ def read_rows(
         raise InputError(f"The column {quoted(label)} cannot be both the label and a predictor.")
     id = id or ("id" if labels else None)
     wanted = tuple(filter(None, [id, *predictors, None if labels else label]))
-    optional = _ID_NAMES if find_id and not id else None
-    request = Request(wanted, optional, select, encoding, may_be_blank=not id)
+    optional = _NAMES_OF_ITEMS if find_id is True else _ID_NAMES
+    if isinstance(find_id, str):
+        optional = re.compile(f"{optional.pattern}|{re.escape(folded(find_id))}")
+    request = Request(wanted, None if id else optional, select, encoding, may_be_blank=not id)
     tables = [load_table(path, request) for path in paths]
     notices = [notice for table in tables for notice in table.notices]
     name = ", ".join(table.name for table in tables[:3]) + (" and others" if tables[3:] else "")
     stack = _Stack(name, pd.concat([table.cells for table in tables]), parts=tables)
     if not id and all(table.id for table in tables):
         id = tables[0].id
-    elif optional:
+    elif not id and isinstance(find_id, str):
+        id = folded(find_id) if all(folded(find_id) in table.cells for table in tables) else None
+    elif not id and find_id:
         id = _evident_id(tables, wanted)
     ids = _ids(stack, id) if id else None
 
@@ -212,6 +233,8 @@ def read_rows(
     if labels and ids is not None:
         y, about_join = _joined_labels(y, source, str(id), ids)
         notices += source.notices + about_join
+    if ids is None:
+        notices += _repeats(stack, ~np.isnan(y), wanted)
     signals = pd.DataFrame(index=range(len(stack.cells)))
     for column in predictors:
         signals[column], known[column] = read_predictor(

@@ -4,8 +4,9 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['GIGABYTE', 'MAX_FILE_BYTES', 'MAX_UNPACKED_BYTES', 'MAX_DOCUMENT_BYTES', 'CHUNK_BYTES', 'printable', 'quoted',
-           'listed', 'counted', 'check_size', 'display_name', 'peek', 'chunks', 'opened', 'as_utf8']
+__all__ = ['GIGABYTE', 'MAX_FILE_BYTES', 'MAX_UNPACKED_BYTES', 'MAX_DOCUMENT_BYTES', 'MAX_PACKING', 'CHUNK_BYTES', 'printable',
+           'quoted', 'listed', 'counted', 'check_size', 'unpacked_limit', 'display_name', 'peek', 'chunks', 'opened',
+           'as_utf8']
 
 # %% ../../nbs/files/streams.ipynb #7dde8f56
 import codecs
@@ -47,20 +48,26 @@ def counted(count: int, noun: str) -> str:
     """A count with its noun: `1 row`, `2,000 rows`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
-# %% ../../nbs/files/streams.ipynb #94527ef3
+# %% ../../nbs/files/streams.ipynb #d15f1a52
 GIGABYTE = 10**9
 MAX_FILE_BYTES = 16 * GIGABYTE
 MAX_UNPACKED_BYTES = 4 * GIGABYTE
 MAX_DOCUMENT_BYTES = GIGABYTE  # One JSON document or one line is held in memory whole.
+MAX_PACKING = 500  # How many times its own size a large archive may unpack to.
 CHUNK_BYTES = 1 << 22
 
 
 def check_size(size: int, limit: int, what: str) -> None:
     """Refuse `what` if it is larger than `limit` bytes."""
     if size > limit:
-        raise InputError(f"{what} is larger than the limit of {limit / GIGABYTE:g} GB.")
+        raise InputError(f"{what} is larger than the limit of {limit / GIGABYTE:.3g} GB.")
 
-# %% ../../nbs/files/streams.ipynb #c1dd448e
+
+def unpacked_limit(packed: int) -> int:
+    """The most that an archive of `packed` bytes may hold. A bomb is thus stopped early."""
+    return min(max(MAX_PACKING * packed, GIGABYTE // 4), MAX_UNPACKED_BYTES)
+
+# %% ../../nbs/files/streams.ipynb #41a84d22
 def display_name(path: str | os.PathLike[str]) -> str:
     """What messages call `path`."""
     return "standard input" if path == "-" else printable(os.fspath(path))
@@ -102,11 +109,11 @@ def opened(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
             stream = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
             if path == "-" or not stream.seekable():
                 stream = stack.enter_context(_copied(chunks(stream), MAX_FILE_BYTES, name))
-            check_size(stream.seek(0, os.SEEK_END), MAX_FILE_BYTES, name)
+            check_size(size := stream.seek(0, os.SEEK_END), MAX_FILE_BYTES, name)
             if peek(stream, 2) == b"\x1f\x8b":
                 unpacked = chunks(gzip.GzipFile(fileobj=stream, mode="rb"))
                 stream = stack.enter_context(
-                    _copied(unpacked, MAX_UNPACKED_BYTES, f"Unpacked, {name}")
+                    _copied(unpacked, unpacked_limit(size), f"Unpacked, {name}")
                 )
         except (OSError, EOFError, zlib.error) as error:
             cause = getattr(error, "strerror", None) or error

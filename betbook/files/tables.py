@@ -6,7 +6,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['MAX_ROWS', 'MAX_SHEET_CELLS', 'load_table', 'read_table']
 
-# %% ../../nbs/files/tables.ipynb #67756327
+# %% ../../nbs/files/tables.ipynb #ed6105c2
 import itertools
 import os
 import re
@@ -44,6 +44,7 @@ from betbook.files.streams import (
     peek,
     printable,
     quoted,
+    unpacked_limit,
 )
 
 # %% ../../nbs/files/tables.ipynb #f10095bf
@@ -134,7 +135,7 @@ def _read_workbook(stream: IO[bytes], name: str, request: Request) -> Table:
     body = enumerate(itertools.chain(head[position + 1 :], rows), start=position + 2)
     return table_from_rows(name, head[position], body, request)
 
-# %% ../../nbs/files/tables.ipynb #f08ef0d4
+# %% ../../nbs/files/tables.ipynb #916d0166
 def _read_archive(stream: IO[bytes], name: str, request: Request) -> Table:
     if sys.version_info >= (3, 14):
         from zipfile import ZipFile
@@ -148,7 +149,7 @@ def _read_archive(stream: IO[bytes], name: str, request: Request) -> Table:
 
     with ZipFile(stream) as archive:
         size = sum(entry.file_size for entry in archive.infolist())
-        check_size(size, MAX_UNPACKED_BYTES, f"Unpacked, {name}")
+        check_size(size, unpacked_limit(stream.seek(0, os.SEEK_END)), f"Unpacked, {name}")
         # Inspect appends a sample that was run again under the same name, and the last one counts.
         paths = list(dict.fromkeys(archive.namelist()))
         for header in ("header.json", "_journal/start.json"):

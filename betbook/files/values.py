@@ -101,7 +101,7 @@ class Column:
         cell = self.table.cells[self.name].iloc[position]
         return f"{self.table.where(position, self.name)}: {quoted(cell)}"
 
-# %% ../../nbs/files/values.ipynb #88a92870
+# %% ../../nbs/files/values.ipynb #b7a2ad84
 @dataclass(frozen=True)
 class Reading:
     """How a column is read."""
@@ -125,6 +125,12 @@ class Vocabulary:
     def occurs_in(self, column: Column) -> bool:
         """Whether `column` holds a value that was named as a success."""
         return not self.positive.isdisjoint(column.counts)
+
+    def own_successes(self, column: Column) -> set[Value]:
+        """The named successes in `column` whose opposite is not one of the usual words."""
+        named = self.positive & column.counts.keys()
+        others = column.counts.keys() - named
+        return named if others.isdisjoint(_MEANINGS) else named - _MEANINGS.keys()
 
     def first_reading(self, column: Column, kind: str) -> Reading:
         """The reading of `column` as far as the usual words and the numbers go."""
@@ -166,7 +172,7 @@ class Vocabulary:
             numbers = np.where(among(self.negative), 0.0, numbers)
         return column.mapped(word, numbers)
 
-# %% ../../nbs/files/values.ipynb #f1b72351
+# %% ../../nbs/files/values.ipynb #4fa826c4
 def _failure_words(column: Column, vocabulary: Vocabulary, reading: Reading) -> list[Value]:
     known = list(reading.failures or ())
     if vocabulary.negative:
@@ -182,12 +188,13 @@ def read_labels(
 ) -> tuple[Array, Reading]:
     """Labels from 0 to 1, with NaN for an unlabeled row, and the reading that gave them."""
     reading = reading or vocabulary.first_reading(column, "label")
-    named = (vocabulary.positive & column.counts.keys()) - _MEANINGS.keys()
+    named = vocabulary.own_successes(column)
     if named or reading.failures is not None:
         failures = _failure_words(column, vocabulary, reading)
-        if len(failures) > 1:
+        usual = [word for word in FAILURES if column.counts[word] and not reading.flipped]
+        if failures and len(every := [*usual, *failures]) > 1:
             notices.append(
-                f"In the column {quoted(column.name)}, {listed(map(_shown, failures))} all count "
+                f"In the column {quoted(column.name)}, {listed(map(_shown, every))} all count "
                 "as failures. To have any other value refused, name each with --negative."
             )
         reading = replace(reading, failures=tuple(failures))
@@ -203,14 +210,19 @@ def read_labels(
             f"In {column.table.name}, 'none' in the column {quoted(column.name)} may be a failure "
             "or a missing label. Say --negative none, or leave those cells empty."
         )
+    if np.count_nonzero(fraction := labels * (1 - labels) > 0) == 1 and fraction[-1]:
+        notices.append(
+            f"{column.first(fraction)} is the only fraction among the labels, and in the last row. "
+            "If that row is an average of the others, remove it."
+        )
     return labels, reading
 
-# %% ../../nbs/files/values.ipynb #c6ad835f
+# %% ../../nbs/files/values.ipynb #11c6f323
 def _choose_reading(column: Column, vocabulary: Vocabulary, label: Reading) -> Reading:
     verdict = vocabulary.first_reading(column, "verdict")
     if vocabulary.occurs_in(column):
         commonest = [] if vocabulary.negative else vocabulary.strangers(column)[:1]
-        own_words = (vocabulary.positive & column.counts.keys()) - _MEANINGS.keys()
+        own_words = vocabulary.own_successes(column)
         verdict = replace(
             verdict, failures=(*(label.failures or ()), *(commonest if own_words else ()))
         )
