@@ -6,13 +6,15 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['run_test']
 
-# %% ../../nbs/cli/command.ipynb #778e0e92
+# %% ../../nbs/cli/command.ipynb #d64cb191
 import os
 from argparse import Namespace
 from contextlib import nullcontext
 from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
+
+import pyarrow as pa
 
 from .progress import Progress, load_progress, save_progress
 from .settings import Settings
@@ -112,7 +114,7 @@ def _names(paths: list[str], state: str | None) -> list[str | None]:
         for path in paths
     ]
 
-# %% ../../nbs/cli/command.ipynb #30445d10
+# %% ../../nbs/cli/command.ipynb #650ab8bc
 def _begin(flags: Namespace, settings: Settings, rows: Rows, old: Rows | None) -> Progress:
     label = quoted(settings.label)
     if old is not None and not old.is_labeled.any():
@@ -161,6 +163,7 @@ def run_test(flags: Namespace) -> Summary:
             earlier = load_progress(flags.state)
             settings.check_same(earlier.settings, display_name(flags.state))
         rows, old = _read(flags, settings, earlier)
+        pa.default_memory_pool().release_unused()  # Arrow would keep the room that the text took.
         if earlier:
             _check_reference(earlier, old, display_name(flags.state))
         progress = earlier or _begin(flags, settings, rows, old)

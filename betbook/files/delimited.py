@@ -73,7 +73,7 @@ def _find_layout(start: str, wanted: tuple[str, ...]) -> _Layout:
 
     return max(map(tried, ",\t;|"), key=lambda trial: trial[0])[1]
 
-# %% ../../nbs/files/delimited.ipynb #8b4759f7
+# %% ../../nbs/files/delimited.ipynb #9679c195
 def _read_carefully(
     stream: IO[bytes], name: str, layout: _Layout, request: Request, quotes: bool = True
 ) -> Table:
@@ -94,7 +94,7 @@ def _read_carefully(
         number = 0
         try:
             for number, row in enumerate(reader, start=1):
-                if number <= layout.header_row:
+                if number <= layout.header_row or row == ["```"]:  # Or a pasted block's end.
                     continue
                 if len(row) > width and "".join(row[width:]).strip():
                     raise InputError(

@@ -4,9 +4,9 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['hashes', 'marks_of', 'digest', 'Intake', 'IdLedger', 'FileLedger']
+__all__ = ['marks_of', 'digest', 'Intake', 'IdLedger', 'FileLedger']
 
-# %% ../../nbs/files/ledger.ipynb #cd9400bc
+# %% ../../nbs/files/ledger.ipynb #49387a7b
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -16,22 +16,11 @@ import pandas as pd
 
 from ..batches import Array
 from ..errors import InputError
-from .rows import Rows
+from .rows import Rows, hashes
 from .streams import counted, quoted
 
-# %% ../../nbs/files/ledger.ipynb #4c0e82a6
+# %% ../../nbs/files/ledger.ipynb #4256b20e
 _LABEL_BITS = np.uint64(2**32 - 1)
-
-
-def hashes(table: pd.DataFrame) -> Array:
-    """64 bits for each row of `table`."""
-    if not table.shape[1]:
-        return np.zeros(len(table), np.uint64)
-    # In blocks, because text is hashed as Python's strings.
-    blocks = (table.iloc[start : start + 500_000] for start in range(0, len(table) + 1, 500_000))
-    return np.concatenate(
-        [pd.util.hash_pandas_object(block, index=False, categorize=False) for block in blocks]
-    )
 
 
 def marks_of(rows: Rows) -> Array:
@@ -80,7 +69,7 @@ class Intake:
                 "first values stand."
             )
 
-# %% ../../nbs/files/ledger.ipynb #5979db72
+# %% ../../nbs/files/ledger.ipynb #5899d6fd
 @dataclass
 class IdLedger:
     """The rows counted so far, known by their ids."""
@@ -92,7 +81,8 @@ class IdLedger:
         """Record `rows`, and say which of them are new."""
         assert rows.ids is not None
         keys, marks = hashes(rows.ids.to_frame()), marks_of(rows)
-        places = np.searchsorted(self.keys, keys)
+        places = np.argsort(keys)  # Keys in order are found many times faster.
+        places[places.copy()] = np.searchsorted(self.keys, keys[places])
         known = places < len(self.keys)
         known[known] = self.keys[places[known]] == keys[known]
         before, now = self.marks[places[known]], marks[known]

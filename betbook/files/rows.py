@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['PathLike', 'Rows', 'read_rows', 'pair_rows']
+__all__ = ['PathLike', 'Rows', 'hashes', 'read_rows', 'pair_rows']
 
 # %% ../../nbs/files/rows.ipynb #ea2e2797
 import os
@@ -70,7 +70,7 @@ class Rows:
             return np.asarray(self.signals.iloc[:, 0].array[rows])
         return self.signals.loc[rows].reset_index(drop=True) if self.signals.shape[1] else None
 
-# %% ../../nbs/files/rows.ipynb #a6c1a3ef
+# %% ../../nbs/files/rows.ipynb #34ea303f
 def _ids(table: Table, column: str) -> pd.Series[str]:
     ids = table.cells[column].str.strip()
     if ids.str.endswith(".0").any():
@@ -79,12 +79,28 @@ def _ids(table: Table, column: str) -> pd.Series[str]:
         raise InputError(f"{table.where(int(blank.argmax()), column)}: the id is empty.")
     return ids.reset_index(drop=True)
 
-# %% ../../nbs/files/rows.ipynb #9d30a8e9
+
+def hashes(table: pd.DataFrame) -> Array:
+    """64 bits for each row of `table`."""
+    bits = np.zeros(len(table), np.uint64)
+    # In blocks, because text is hashed as Python's strings.
+    for start in range(0, len(table) if table.shape[1] else 0, 200_000):
+        block = slice(start, start + 200_000)
+        bits[block] = pd.util.hash_pandas_object(table.iloc[block], index=False, categorize=False)
+    return bits
+
+
+def _all_differ(ids: pd.Series[str]) -> bool:
+    """As `is_unique`, in a tenth of the memory."""
+    bits = np.sort(hashes(ids.to_frame()))
+    return bool((bits[1:] != bits[:-1]).all())
+
+# %% ../../nbs/files/rows.ipynb #be830781
 def _once_each(rows: Rows, table: Table) -> Rows:
     assert rows.ids is not None
-    repeated = rows.ids.duplicated(keep=False).to_numpy()
-    if not repeated.any():
+    if _all_differ(rows.ids):
         return rows
+    repeated = rows.ids.duplicated(keep=False).to_numpy()
     twins = rows[repeated]
     values = twins.signals.set_axis(range(twins.signals.shape[1]), axis=1).assign(y=twins.labels)
     variety = values.groupby(rows.ids[repeated].to_numpy()).nunique().max(axis=1)
@@ -104,7 +120,7 @@ def _once_each(rows: Rows, table: Table) -> Rows:
     )
     return replace(rows[kept], notices=(*rows.notices, notice))
 
-# %% ../../nbs/files/rows.ipynb #df4e2162
+# %% ../../nbs/files/rows.ipynb #ddcae118
 _ID_NAMES = re.compile(
     r"id|uuid|uid|qid|(item|sample|example|question|doc|task|test|case|problem|prompt|row|record"
     r"|request|trace)[ _-]?id"
@@ -117,7 +133,7 @@ def _evident_id(tables: Sequence[Table], taken: Sequence[str]) -> str | None:
         if column not in table.cells or column in taken:
             return False
         cells = table.cells[column].str.strip()
-        return cells.is_unique and not (cells == "").any()
+        return not (cells == "").any() and _all_differ(cells)
 
     columns = sorted(tables[0].cells, key=lambda name: (name != "id", not str(name).endswith("id")))
     return next((str(c) for c in columns if all(identifies(t, str(c)) for t in tables)), None)

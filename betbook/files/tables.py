@@ -164,7 +164,7 @@ def _read_archive(stream: IO[bytes], name: str, request: Request) -> Table:
                     _check_sheet_area(sheet, name)
     return _read_workbook(stream, name, request)
 
-# %% ../../nbs/files/tables.ipynb #3443b228
+# %% ../../nbs/files/tables.ipynb #b4ce5bfe
 def _read_json(stream: IO[bytes], name: str, request: Request) -> Table:
     values = json_values(stream, name)
     line, first = next(values)
@@ -200,6 +200,8 @@ def _read_text(stream: IO[bytes], name: str, request: Request) -> Table:
     if re.match(rb'\{|\[\s*([\[{\]"\d]|$)', start):
         with _reading(name, "JSON"):
             return _read_json(stream, name, request)
+    if re.match(rb'(?:(?:```|//|#)[^\n]*\n\s*+)++(\{|\[\s*\{)\s*"', start):
+        raise InputError(f"{name} has a comment or a code fence above its JSON. Remove that line.")
     if request.select is not None:
         raise InputError(f"{name} is one plain table: there is nothing in it to --select.")
     return read_delimited(stream, name, request)
