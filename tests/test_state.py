@@ -1,0 +1,306 @@
+"""`--state` counts each row once, and survives whatever happens to a run."""
+
+import errno
+import io
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from test_cli import HALF, JUDGE, LABEL, answer, refusal, results, saved
+
+from betbook.cli.progress import VERSION, Progress, load_progress, save_progress
+from betbook.cli.settings import Settings
+from betbook.files.ledger import FileLedger, IdLedger
+from betbook.files.rows import read_rows
+
+RELEASED = Path(__file__).parent / "fixtures" / "state"
+WORDS = (*LABEL, *HALF, "--state", "state.json")
+STATE = Path("state.json")
+with_and_without_ids = pytest.mark.parametrize("dropped", [[], ["id"]], ids=["ids", "no ids"])
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def look(frame, *flags, name="a.csv"):
+    return answer(saved(frame, name), *WORDS, *flags)
+
+
+def counts(found):
+    return found["labeled"], found["unlabeled"], found["new_rate"]
+
+
+def counts_in(frame):
+    labels = frame.human[frame.human != ""]
+    return len(labels), len(frame) - len(labels), pytest.approx((labels == "yes").mean())
+
+
+def labels(**often):
+    """A file of labels alone, in the order given."""
+    cells = [word.strip("_") for word, count in often.items() for _ in range(count)]
+    return pd.DataFrame({"note": "-", "human": cells})
+
+
+@with_and_without_ids
+def test_a_grown_file_equals_its_parts(dropped):
+    frame = results(300).drop(columns=dropped)
+    grown = [look(frame[:stop], *JUDGE) for stop in (100, 200, 300)][-1]
+    STATE.unlink()
+    parts = [look(frame[at : at + 100], *JUDGE, name=f"{at}.csv") for at in (0, 100, 200)][-1]
+    assert grown == parts | {"warnings": []} and counts(grown) == counts_in(frame)
+
+
+@with_and_without_ids
+def test_the_same_rows_again_change_nothing(dropped, monkeypatch):
+    frame = results(300).drop(columns=dropped)
+    first, before = look(frame, *JUDGE), STATE.read_bytes()
+    frame.replace({"yes": "1", "no": "0"}).to_parquet("a.parquet")
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(Path("a.csv").read_bytes())))
+    saved(frame.sort_values("human"), "sorted.csv")
+    saved(frame[:200], "earlier.csv")
+    for path in ["a.csv", "a.parquet", "-", "sorted.csv", "earlier.csv"]:
+        assert answer(path, *WORDS, *JUDGE) | {"warnings": []} == first
+        assert STATE.read_bytes() == before
+
+
+@with_and_without_ids
+def test_a_late_label_is_left_out_if_its_row_was_bet_on(dropped):
+    few, all_of_them = (results(200, labeled=share).drop(columns=dropped) for share in (0.3, 1))
+    first, later = look(few, *JUDGE), look(all_of_them, *JUDGE)
+    assert later | {"warnings": []} == first
+    assert f"Left out {first['unlabeled']} labels" in later["warnings"][0]
+    STATE.unlink()
+    look(few)
+    assert counts(look(all_of_them)) == counts_in(all_of_them)
+
+
+def test_both_files_of_a_pair_may_grow_at_their_own_pace():
+    new, old = results(200, labeled=1), results(200, 0.4, labeled=1, seed=1)
+    for new_rows, old_rows in [(100, 50), (120, 200), (200, 200)]:
+        files = (saved(new[:new_rows], "new.csv"), "--reference", saved(old[:old_rows], "old.csv"))
+        found = answer(*files, *LABEL, *JUDGE, "--pair-on", "id", "--state", STATE)
+        assert counts(found) == counts_in(new[: min(new_rows, old_rows)])
+
+
+def test_a_sorted_file_without_ids_gains_its_failures_too():
+    look(labels(no=100, yes=100, _=100))
+    for later in [labels(no=102, yes=110, _=88), labels(no=105, yes=120, _=80)]:
+        assert counts(look(later)) == counts_in(later)
+
+
+@with_and_without_ids
+def test_a_label_that_goes_and_comes_back_counts_once(dropped):
+    frame = results(202, labeled=1).drop(columns=dropped)
+    frame.loc[0, "human"], frame.loc[200, "human"] = "yes", "no"
+    look(frame[:200])
+    look(frame[:201].assign(human=["", *frame.human[1:201]]))
+    assert counts(look(frame)) == counts_in(frame)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "name"),
+    [
+        (labels(yes=20), labels(yes=20), "b.csv"),
+        (labels(yes=7, no=3), labels(yes=7, no=3, yes_=4), "b.csv"),
+        (labels(yes=70, no=30), labels(no=30, yes=70), "b.csv"),
+        (labels(yes=7, no=3), labels(no=8), "a.csv"),
+    ],
+)
+def test_rows_that_may_or_may_not_be_new_are_not_guessed_at(first, second, name):
+    look(first)
+    assert "say --all-new" in refusal(saved(second, name), *WORDS)
+    assert counts(look(second, "--all-new", name=name)) == counts_in(pd.concat([first, second]))
+
+
+def test_an_edited_copy_is_refused_and_an_evident_one_left_out_even_if_called_new():
+    frame = results(300, labeled=1).drop(columns="id")
+    first = look(frame)
+    assert counts(look(frame, "--all-new")) == counts(first)
+    frame.loc[150, "human"] = ""
+    assert "read like those counted from 'a.csv'" in refusal(saved(frame, "b.csv"), *WORDS)
+
+
+def test_ids_that_are_used_again_for_other_rows_are_refused():
+    look(results(100), *JUDGE)
+    assert "ids of their own" in refusal(saved(results(100, seed=1), "b.csv"), *WORDS, *JUDGE)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        ("--rate", 0.4),
+        ("--alpha", 0.1),
+        ("--method", "lr_y"),
+        ("--alternative", "less"),
+        ("--seed", 1),
+        ("--positive", "no"),
+        JUDGE,
+    ],
+)
+def test_a_changed_setting_is_refused(change):
+    look(results(50))
+    before = STATE.read_bytes()
+    assert f"cannot go on with {change[0]}" in refusal(saved(results(99), "a.csv"), *WORDS, *change)
+    assert STATE.read_bytes() == before
+
+
+def test_the_reference_may_be_sorted_but_not_changed():
+    old = results(100, seed=1)
+    words = (saved(results(50), "a.csv"), *LABEL, *JUDGE, "--state", STATE, "--reference")
+    first = answer(*words, saved(old, "old.csv"))
+    assert answer(*words, saved(old.sort_values("human"), "old.csv")) == first
+    assert "the same reference" in refusal(*words, saved(old[old.human != "yes"], "old.csv"))
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda text: "", "is damaged"),
+        (lambda text: text[: len(text) // 2], "is damaged"),
+        (lambda text: text.replace('"rows": 50', '"rows": 51'), "is damaged"),
+        (lambda text: "[" * 100_000, "is damaged"),
+        (lambda text: '{"human": "yes"}', "was not written by"),
+        (lambda text: json.dumps(json.loads(text) | {"version": 99}), "Upgrade betbook"),
+    ],
+)
+def test_a_damaged_state_is_refused_and_left_alone(damage, message):
+    look(results(50))
+    STATE.write_text(damaged := damage(STATE.read_text()))
+    assert message in refusal(saved(results(99), "a.csv"), *WORDS)
+    assert STATE.read_text() == damaged
+
+
+def test_a_full_disk_loses_nothing(monkeypatch):
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    look(results(99)[:50])
+    before, files = STATE.read_bytes(), sorted(os.listdir())
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", full)
+        assert "No space left" in refusal(saved(results(99), "a.csv"), *WORDS)
+    assert (STATE.read_bytes(), sorted(os.listdir())) == (before, files)
+    assert counts(answer("a.csv", *WORDS)) == counts_in(results(99))
+
+
+# Each child is killed one operation on the state's files later than the one before, and starts from
+# whatever that one left.
+KILLED_AT_EACH_STEP = """
+import itertools, os, shutil, signal, sys
+import betbook.cli.command, filelock
+from betbook.cli.main import main
+
+def count_down(event, arguments):
+    global left
+    if event.startswith(("open", "os.")) and "state.json" in str(arguments):
+        if (left := left - 1) == 0:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+for step in itertools.count(1):
+    if not (child := os.fork()):
+        left = step
+        sys.addaudithook(count_down)
+        os._exit(main(sys.argv[1:]))
+    if (status := os.waitpid(child, 0)[1]) != signal.SIGKILL:
+        sys.exit(status != 0)
+    shutil.copy("state.json", f"killed-{step}")
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_kill_at_any_moment_leaves_the_old_state_or_the_new():
+    look(results(99)[:50])
+    before = STATE.read_bytes()
+    look(results(99))
+    after = STATE.read_bytes()
+    STATE.write_bytes(before)
+    command = [sys.executable, "-c", KILLED_AT_EACH_STEP, "test", "a.csv", *map(str, WORDS)]
+    subprocess.run(command, check=True, capture_output=True, timeout=120)
+    assert {path.read_bytes() for path in Path().glob("killed-*")} == {before, after}
+    assert STATE.read_bytes() == after
+
+
+# Without the lock, both runs would read the state before either had written it.
+SLOW_TO_SAVE = """
+import os, sys, time
+from betbook.cli.main import main
+os.fsync = lambda descriptor: time.sleep(1.5)
+sys.exit(main())
+"""
+
+
+def test_two_runs_at_once_lose_no_row():
+    frame = results(200)
+    files = [saved(frame[at : at + 100], f"{at}.csv") for at in (0, 100)]
+    command = [sys.executable, "-c", SLOW_TO_SAVE, "test", *map(str, WORDS)]
+    runs = [subprocess.Popen([*command, file], stdout=subprocess.DEVNULL) for file in files]
+    assert [process.wait(120) for process in runs] == [0, 0]
+    assert counts(look(frame[:1])) == counts_in(frame)
+
+
+DAYS = st.lists(st.tuples(st.integers(0, 60), st.booleans()), min_size=2, max_size=4)
+
+
+@settings(max_examples=25)
+@given(DAYS, st.sampled_from([(), ("judge",), ("score",)]), st.sampled_from(["id", None]))
+def test_saved_and_resumed_equals_uninterrupted(days, predictors, id):
+    """Each day a file grows by some rows, which are read as a stream or not."""
+    frame, stop, flags = results(300), 10, Settings("human", predictors, rate=0.5)
+    steady, resumed = (
+        Progress(flags, flags.new_test(None), IdLedger() if id else FileLedger()) for _ in "ab"
+    )
+    for added, keep_order in days:
+        path = saved(frame[: (stop := stop + added)], "a.csv")
+        for progress in (steady, resumed):
+            rows = read_rows(path, "human", predictors, id=id, readings=progress.readings)
+            progress.add(rows, [path], keep_order)
+        save_progress(resumed, STATE)
+        resumed = load_progress(STATE)
+    save_progress(steady, "steady.json")
+    assert STATE.read_bytes() == Path("steady.json").read_bytes()
+    assert resumed.test.result == steady.test.result and resumed.rows == stop
+
+
+@settings(max_examples=40)
+@given(DAYS, st.sampled_from([[], ["id"]]), st.integers(0, 99))
+def test_each_label_counts_once_as_a_file_grows_gains_labels_and_is_sorted(days, dropped, seed):
+    STATE.unlink(missing_ok=True)
+    stop = 40
+    for day, (added, is_sorted) in enumerate(days):
+        frame = results(300, labeled=0.4 + 0.1 * day, seed=seed)[: (stop := stop + added)]
+        frame = frame.sort_values("human", ascending=False) if is_sorted else frame
+        assert counts(look(frame.drop(columns=dropped))) == counts_in(frame)
+
+
+def test_a_stream_ends_the_same_in_one_run_or_two():
+    frame, flags = results(300), (*JUDGE, "--keep-order")
+    look(frame[:140], *flags)
+    resumed = look(frame[140:], *flags, name="b.csv")
+    assert answer("a.csv", "b.csv", *LABEL, *HALF, *flags) == resumed
+
+
+@pytest.mark.parametrize("path", sorted(RELEASED.glob("version-*.json")), ids=lambda p: p.name)
+def test_a_released_format_opens_and_goes_on(path):
+    """Each state has counted the first half of rows.csv, by its ids or without them."""
+    shutil.copy(path, STATE)
+    frame = pd.read_csv(RELEASED / "rows.csv", keep_default_na=False)
+    frame = frame if path.stem.endswith("-ids") else frame.drop(columns="id")
+    assert counts(look(frame[:60], *JUDGE)) == counts_in(frame[:60])
+    assert STATE.read_bytes() == path.read_bytes()
+    found = look(frame, *JUDGE)
+    assert counts(found) == counts_in(frame) and not found["warnings"]
+    assert found["log_e_value"] == pytest.approx(0.4775197, abs=1e-6)
+
+
+def test_the_current_format_has_its_fixtures():
+    names = {path.stem for path in RELEASED.glob(f"version-{VERSION}-*.json")}
+    assert names == {f"version-{VERSION}-ids", f"version-{VERSION}-files"}
