@@ -14,6 +14,7 @@ from report import report
 
 MILLION = 1_000_000
 BETBOOK = [sys.executable, "-c", "import sys; from betbook.cli.main import main; sys.exit(main())"]
+READ_CSV = [sys.executable, "-c", "import sys, pandas; pandas.read_csv(sys.argv[1])"]
 
 # Run in a process of its own: a child's peak memory starts from its parent's.
 WRITE_ROWS = """
@@ -28,7 +29,10 @@ table = pa.table({
     "judge": words.take((right ^ (rng.random(rows) < 0.1)).astype(int)),
     "score": rng.beta(2 + 3 * right, 3).round(4),
 })
-pyarrow.csv.write_csv(table, sys.argv[1], pyarrow.csv.WriteOptions(quoting_style="none"))
+if answer := sys.argv[3]:
+    table = table.append_column("answer", pa.repeat(answer, rows))
+options = pyarrow.csv.WriteOptions(quoting_style="needed" if answer else "none")
+pyarrow.csv.write_csv(table, sys.argv[1], options)
 """
 
 
@@ -57,12 +61,14 @@ def measure(folder):
     numpy, usage = least_seconds([[sys.executable, "-c", "import numpy"], [*BETBOOK, "--help"]], 5)
     yield "--help / import numpy", usage / numpy, "at most", 5
 
-    small, large = folder / "small.csv", folder / "large.csv"
-    for path, rows in [(small, MILLION), (large, 10 * MILLION)]:
-        cost([sys.executable, "-c", WRITE_ROWS, path, str(rows)])
-    read_csv = [sys.executable, "-c", "import sys, pandas; pandas.read_csv(sys.argv[1])", small]
+    small, large, texts = (folder / f"{name}.csv" for name in ["small", "large", "texts"])
+    for path, rows in [(small, MILLION), (large, 10 * MILLION), (texts, MILLION)]:
+        answer = 'Paris, "of course".\nIt is the capital.' if path == texts else ""
+        cost([sys.executable, "-c", WRITE_ROWS, path, str(rows), answer])
+    pandas, ours = least_seconds([[*READ_CSV, texts], on_file(texts, "judge")], 3)
+    yield "1 million two-line rows / pandas.read_csv", ours / pandas, "at most", 3
     for predictor in ["judge", "score"]:
-        pandas, ours = least_seconds([read_csv, on_file(small, predictor)], 3)
+        pandas, ours = least_seconds([[*READ_CSV, small], on_file(small, predictor)], 3)
         yield f"1 million rows, {predictor} / pandas.read_csv", ours / pandas, "at most", 3
         seconds, gigabytes = cost(on_file(large, predictor))
         yield f"10 million rows, {predictor} / 1 million", seconds / ours, "at most", 10

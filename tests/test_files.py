@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 from betbook.errors import InputError
 from betbook.files import delimited, streams
+from betbook.files.columns import Request
 from betbook.files.rows import pair_rows, read_rows
 
 WORDS = [("0", "1"), ("0.0", "1.0"), ("false", "true"), ("no", "yes"), ("fail", "pass")]
@@ -113,6 +114,31 @@ def test_a_block_may_end_anywhere(path, rows, size):
         patch.setattr(streams, "CHUNK_BYTES", size)
         patch.setattr(delimited, "peek", lambda stream, _: streams.peek(stream, 4096))
         assert_reads_as(path, rows)
+
+
+CELLS = st.sampled_from(["a", "b", "", '"a"', '"a,\nb"', '"a""b"', '"a', 'a"', '"\n\n"', "a\n"])
+
+
+@settings(max_examples=150)
+@given(st.lists(st.tuples(CELLS, CELLS), min_size=1, max_size=5), st.integers(1, 30))
+def test_the_fast_reader_finds_the_rows_that_the_careful_one_does(rows, size):
+    data = "".join(f"{n},{a},{b}\n" for n, (a, b) in enumerate(rows)).encode()
+    layout, request = delimited._Layout(",", ["id", "x", "y"], 1), Request(("id",))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(delimited, "CHUNK_BYTES", size)
+        fast = delimited._read_regular(io.BytesIO(b"id,x,y\n" + data), "a", layout, request)
+    try:
+        careful = delimited._read_carefully(io.BytesIO(b"id,x,y\n" + data), "a", layout, request)
+    except (csv.Error, InputError):
+        assert fast is None or len(fast.cells) == data.count(b"\n")
+    else:
+        assert fast is None or fast.cells.to_dict() == careful.cells.to_dict()
+
+
+def test_an_id_of_several_lines_is_the_same_for_both_readers(path):
+    for gap in [b"", b"\r\n"]:
+        path.write_bytes(b"id,human\r\n" + gap + b'"Why? \r\nSay.",1\r\n')
+        assert list(read_rows(path, "human", id="id").ids) == ["Why?\nSay."]
 
 
 @pytest.mark.parametrize("kind", [*WRITERS, "csv"])

@@ -6,7 +6,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['MAX_CELL_CHARACTERS', 'read_delimited']
 
-# %% ../../nbs/files/delimited.ipynb #9ad37f5f
+# %% ../../nbs/files/delimited.ipynb #55a1ea40
 import csv
 import io
 import itertools
@@ -32,7 +32,7 @@ from betbook.files.columns import (
     holds,
     table_from_rows,
 )
-from .streams import CHUNK_BYTES, chunks, counted, peek, quoted
+from .streams import CHUNK_BYTES, counted, peek, quoted
 
 # %% ../../nbs/files/delimited.ipynb #2d9636f0
 MAX_CELL_CHARACTERS = 10**8
@@ -122,16 +122,22 @@ def _read_carefully(
         )
     return table
 
-# %% ../../nbs/files/delimited.ipynb #dcd1a177
-def _count_lines(stream: IO[bytes]) -> int:
-    """The number of lines, without the empty ones at the end."""
-    stream.seek(0)
-    breaks = trailing = 0
-    for chunk in chunks(stream):
-        breaks += chunk.count(b"\n")
-        body = len(chunk.rstrip(b"\r\n"))
-        trailing = chunk.count(b"\n", body) + (0 if body else trailing)
-    return breaks - trailing + 1
+# %% ../../nbs/files/delimited.ipynb #a0058e2a
+def _blocks(stream: IO[bytes]) -> Iterator[bytes]:
+    """The rest of `stream` in whole lines, cut outside quotes where they can be paired."""
+    while start := stream.read(CHUNK_BYTES) + stream.readline():
+        lines, quotes = [start], start.count(b'"')
+        while quotes % 2 and len(lines) < 10_000 and (line := stream.readline()):
+            lines.append(line)
+            quotes += line.count(b'"')
+        yield b"".join(lines)
+
+
+def _is_standard(lines: bytes, separator: str) -> bool:
+    """Whether each quote opens or closes a cell or is doubled inside one, and no line is blank."""
+    cell = rf'(?:"(?:[^"]|"")*"|[^"\r\n{separator}]*)'
+    rows = rf"^(?:{cell}(?:[{separator}]{cell})+\r?\n)*$"
+    return bool(pc.match_substring_regex(pa.scalar(lines + b"\n", pa.large_binary()), rows).as_py())
 
 
 def _has_row(block: pa.Table, cells: list[str]) -> bool:
@@ -142,21 +148,24 @@ def _has_row(block: pa.Table, cells: list[str]) -> bool:
 
 def _read_regular(stream: IO[bytes], name: str, layout: _Layout, request: Request) -> Table | None:
     chosen = choose_columns(request, layout.header, name)
-    expected = _count_lines(stream) - layout.header_row
     positions = [str(position) for position in range(len(layout.header))]
     no_rows = [layout.header]
     if not request.keeps_blanks(layout.header):
         no_rows.append([""] * len(positions))
-    blocks = []
+    blocks, after_gap = [], False
     stream.seek(0)
     for _ in range(layout.header_row):
         if stream.readline().count(b'"') % 2:
             return None
     try:
         # Arrow is handed bytes, not the stream: it would read ahead on a thread of its own.
-        while lines := stream.read(CHUNK_BYTES) + stream.readline():
-            if f'{layout.separator} "'.encode() in lines:  # To Arrow, that quote is a letter.
+        for whole in _blocks(stream):
+            if not (lines := whole.rstrip(b"\r\n")):
+                after_gap = True
+                continue
+            if after_gap:  # Blank lines are fine at the end. Elsewhere they shift the row numbers.
                 return None
+            after_gap = whole.count(b"\n", len(lines)) > 1
             block = pyarrow.csv.read_csv(
                 pa.py_buffer(lines + b"\n"),
                 pyarrow.csv.ReadOptions(
@@ -167,16 +176,22 @@ def _read_regular(stream: IO[bytes], name: str, layout: _Layout, request: Reques
                     column_types=dict.fromkeys(positions, pa.large_string())
                 ),
             )
-            in_quotes = block.num_rows and "\n" in block[-1][-1].as_py()
-            if in_quotes or any(_has_row(block, row) for row in no_rows):
+            line_by_line = (
+                block.num_rows == lines.count(b"\n") + 1
+                and "\n" not in block[-1][-1].as_py()
+                and f'{layout.separator} "'.encode() not in lines  # To Arrow, a letter.
+            )
+            if not (line_by_line or _is_standard(lines, layout.separator)):
+                return None
+            if any(_has_row(block, row) for row in no_rows):
                 return None
             blocks.append(block.select(list(chosen.values())).rename_columns(list(chosen)))
     except pa.ArrowInvalid:
         return None
-    if not blocks or sum(block.num_rows for block in blocks) != expected:
+    if not blocks:
         return None
     cells = pa.concat_tables(blocks).to_pandas()
-    cells.index = pd.RangeIndex(expected) + layout.header_row + 1
+    cells.index = pd.RangeIndex(len(cells)) + layout.header_row + 1
     return Table(name, cells)
 
 

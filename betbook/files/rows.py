@@ -70,11 +70,13 @@ class Rows:
             return np.asarray(self.signals.iloc[:, 0].array[rows])
         return self.signals.loc[rows].reset_index(drop=True) if self.signals.shape[1] else None
 
-# %% ../../nbs/files/rows.ipynb #34ea303f
+# %% ../../nbs/files/rows.ipynb #55419eaf
 def _ids(table: Table, column: str) -> pd.Series[str]:
     ids = table.cells[column].str.strip()
     if ids.str.endswith(".0").any():
         ids = ids.str.replace(r"^(\d+)\.0$", r"\1", regex=True)
+    if ids.str.contains("\n", regex=False).any():
+        ids = ids.str.replace(r"[ \r]+\n", "\n", regex=True)
     if (blank := (ids == "").to_numpy()).any():
         raise InputError(f"{table.where(int(blank.argmax()), column)}: the id is empty.")
     return ids.reset_index(drop=True)
