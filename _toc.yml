@@ -63,6 +63,7 @@ parts:
       - file: nbs/beyond/power
   - caption: Guides
     chapters:
+      - file: nbs/guide/own_data
       - file: nbs/guide/assumptions
       - file: nbs/guide/planning
       - file: nbs/guide/own_learner
