@@ -2,33 +2,37 @@
 
 # %% auto #0
 __all__ = ['BetbookWarning', 'ConceptShift', 'InputError', 'LabelShift', 'Paired', 'Plan', 'Rate', 'Reference', 'Result', 'Run',
-           'SequentialTest', 'plan', 'simulate']
+           'SequentialTest', 'pair_rows', 'plan', 'read_rows', 'read_table', 'simulate']
 
-# %% ../nbs/package.ipynb #f6405cef
+# %% ../nbs/package.ipynb #750404de
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from betbook.experiments.simulation import Run as Run
-    from betbook.experiments.simulation import simulate as simulate
-    from betbook.planning import Plan as Plan
-    from betbook.planning import plan as plan
-    from betbook.results import Result as Result
-    from betbook.sequential import SequentialTest as SequentialTest
-
     from betbook.errors import BetbookWarning as BetbookWarning
     from betbook.errors import InputError as InputError
+    from betbook.experiments.simulation import Run as Run
+    from betbook.experiments.simulation import simulate as simulate
+    from betbook.files.rows import pair_rows as pair_rows
+    from betbook.files.rows import read_rows as read_rows
+    from betbook.files.tables import read_table as read_table
     from betbook.nulls import ConceptShift as ConceptShift
     from betbook.nulls import LabelShift as LabelShift
     from betbook.nulls import Paired as Paired
     from betbook.nulls import Rate as Rate
+    from betbook.planning import Plan as Plan
+    from betbook.planning import plan as plan
     from betbook.reference import Reference as Reference
+    from betbook.results import Result as Result
+    from betbook.sequential import SequentialTest as SequentialTest
 
 _HOMES = {
     "errors": ["BetbookWarning", "InputError"],
     "experiments.simulation": ["Run", "simulate"],
+    "files.rows": ["pair_rows", "read_rows"],
+    "files.tables": ["read_table"],
     "nulls": ["ConceptShift", "LabelShift", "Paired", "Rate"],
     "planning": ["Plan", "plan"],
     "reference": ["Reference"],
@@ -47,7 +51,10 @@ _all_ = [
     "Result",
     "Run",
     "SequentialTest",
+    "pair_rows",
     "plan",
+    "read_rows",
+    "read_table",
     "simulate",
 ]
 
