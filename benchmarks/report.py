@@ -16,7 +16,7 @@ def least_seconds(*calls, runs=3):
 
 
 def report(rows):
-    """Print rows of `(name, figure, "at most" or "at least", target)`. Returns 1 if any is missed."""
+    """Print rows of `(name, figure, "at most" or "at least", target)`. Returns 1 on a miss."""
     missed = False
     for name, figure, bound, target in rows:
         met = figure <= target if bound == "at most" else figure >= target

@@ -1,7 +1,7 @@
 """Every row of fixtures/power.csv, which comes from an independent model of the paper's tests.
 
-The tolerance is not tuned. Each of a row's four figures gets a two-sample test against the fixture's
-4,000 runs, and Bonferroni's rule shares a 1% chance of a false alarm among all of those tests.
+The tolerance is not tuned. Each of a row's four figures gets a two-sample test against the 4,000
+runs behind it, and Bonferroni's rule shares a 1% chance of a false alarm among all of those tests.
 """
 
 from dataclasses import replace

@@ -8,8 +8,7 @@ __all__ = ['Check', 'Distribution', 'check_coin_mixture', 'check_combination', '
            'check_rank_p_value', 'check_robustness', 'check_soft_rank', 'check_ville', 'distance_bound', 'growth_rate',
            'kl_ceiling', 'predicted_power']
 
-# %% ../../nbs/proofs/index.ipynb #f20ccfa1
-# ruff: noqa: F401
+# %% ../../nbs/proofs/index.ipynb #9503e1b3
 from .baselines import check_combination, check_method
 from .checks import Check, Distribution
 from .composite import check_composite, check_monotone
