@@ -46,6 +46,8 @@ sphinx:
     add_module_names: false
     autodoc_member_order: bysource
     autodoc_typehints: none
+    napoleon_use_ivar: true
+    autodoc_preserve_defaults: true
     toc_object_entries_show_parents: hide
     html_context: {default_mode: auto}
     html_show_copyright: false
