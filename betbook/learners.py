@@ -4,7 +4,7 @@
 __all__ = ['Learner', 'draw_predictions', 'TableLearner', 'ThresholdClassifier', 'BayesClassifier', 'Design', 'as_frame',
            'Logistic', 'checked_learner', 'Fitted', 'ClassifierLearner']
 
-# %% ../nbs/learners.ipynb #db30a3f3
+# %% ../nbs/learners.ipynb #9ce048ef
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,7 +13,7 @@ from .batches import Array, Batch
 from .errors import InputError, checked_probability, quoted
 from .inputs import Encoder
 
-
+# %% ../nbs/learners.ipynb #bd8b417b
 class Learner(Protocol):
     "The paper's algorithm A: fit on a batch's labeled rows, predict its unlabeled ones."
 

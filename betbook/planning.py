@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['RUNS', 'MOST_LABELS', 'Plan', 'plan']
 
-# %% ../nbs/planning.ipynb #23bd1854
+# %% ../nbs/planning.ipynb #c661abf8
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from .methods import Options, question_about
 from .nulls import ConceptShift, LabelShift, Law, Rate, rate_given_x
 from .panel import Panel
 
-
+# %% ../nbs/planning.ipynb #fd52725b
 @dataclass(frozen=True)
 class Plan:
     """The labels that `auto` needs to find `effect` with chance `power`, against a known `rate`.

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['ASSUMPTIONS', 'EXACT_WARNING', 'Reference', 'estimated_joint', 'estimated_rate', 'Dealer']
 
-# %% ../nbs/reference.ipynb #2e504e65
+# %% ../nbs/reference.ipynb #0d943a5c
 import copy
 import warnings
 from typing import Any
@@ -14,6 +14,7 @@ from .batches import Array, Batch
 from .errors import BetbookWarning, InputError, checked_choice, checked_probability
 from .inputs import Encoder
 
+# %% ../nbs/reference.ipynb #6dbf0fc6
 ASSUMPTIONS = ("nothing", "label-shift", "concept-shift")
 EXACT_WARNING = (
     "The reference's estimated rates are treated as exact. Their sampling error is ignored, so "

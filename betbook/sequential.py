@@ -6,7 +6,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['HISTORY', 'SequentialTest']
 
-# %% ../nbs/sequential.ipynb #c1c8086c
+# %% ../nbs/sequential.ipynb #dd3d827f
 import json
 import math
 import os
@@ -27,9 +27,10 @@ from .state import locked, read_json, write_atomically
 if TYPE_CHECKING:
     import pandas as pd
 
+# %% ../nbs/sequential.ipynb #960ce93a
 HISTORY = ("labeled", "unlabeled", "log_e_value", "looked", "estimate", "low", "high")
 
-# %% ../nbs/sequential.ipynb #b5554952
+
 class SequentialTest:
     """An anytime-valid test of `null`.
 

@@ -3,13 +3,14 @@
 # %% auto #0
 __all__ = ['ALTERNATIVES', 'Halves', 'log_wealth_for', 'Auto']
 
-# %% ../../nbs/bets/auto.ipynb #c52fd4e7
+# %% ../../nbs/bets/auto.ipynb #44fdc9d6
 import numpy as np
 
 from ..batches import Array, Batch
 from .stakes import Evidence
 from .wealth import Bet
 
+# %% ../../nbs/bets/auto.ipynb #5a921ef5
 ALTERNATIVES = ("greater", "less", "two-sided")
 
 

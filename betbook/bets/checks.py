@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['FALSE_ALARM', 'Buckets', 'ShiftCheck', 'check_against_law', 'check_against_reference', 'SamplingCheck']
 
-# %% ../../nbs/bets/checks.ipynb #a7a547c2
+# %% ../../nbs/bets/checks.ipynb #34cc3c3d
 import math
 from functools import lru_cache
 
@@ -15,6 +15,7 @@ from .wealth import log_sum_exp
 from ..predictors import widened
 from ..state import Stateful
 
+# %% ../../nbs/bets/checks.ipynb #e0f086e7
 FALSE_ALARM = 0.01
 
 # %% ../../nbs/bets/checks.ipynb #0e17bdf7

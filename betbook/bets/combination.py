@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['ExponentiatedGradient']
 
-# %% ../../nbs/bets/combination.ipynb #3b4589e9
+# %% ../../nbs/bets/combination.ipynb #926c9dc6
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from ..batches import Array, Batch
 from .wealth import Bet, log_sum_exp
 
-
+# %% ../../nbs/bets/combination.ipynb #95f7d125
 class ExponentiatedGradient(Bet):
     "A portfolio of bets, each of which must have taken its step first."
 

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['Score', 'Sampler', 'exponential_score', 'population_e', 'soft_rank', 'TunedSoftRank', 'Imputed']
 
-# %% ../../nbs/bets/imputed.ipynb #d04d0e99
+# %% ../../nbs/bets/imputed.ipynb #3d6b2f08
 from collections.abc import Callable
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..errors import InputError, quoted
 from ..learners import Learner
 from ..reference import Dealer
 
+# %% ../../nbs/bets/imputed.ipynb #577fe74f
 Score = Callable[[Array, float], Array]
 Sampler = Callable[[np.random.Generator, int, int, int], Batch]
 

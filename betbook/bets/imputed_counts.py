@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['score_of_count', 'all_tables', 'ones_pmf', 'sum_pmf', 'ImputedCounts']
 
-# %% ../../nbs/bets/imputed_counts.ipynb #a02ad3a5
+# %% ../../nbs/bets/imputed_counts.ipynb #316dc67f
 import math
 from itertools import combinations
 
@@ -14,7 +14,7 @@ from ..batches import Array, Batch
 from .imputed import TunedSoftRank
 from ..learners import TableLearner
 
-
+# %% ../../nbs/bets/imputed_counts.ipynb #74927b12
 def score_of_count(ones: Array, rows: int, gamma: Array | float) -> Array:
     "The exponential score of `rows` binary predictions that hold `ones` ones."
     return np.asarray(rows + np.expm1(gamma) * ones)

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['Tosses', 'PlugInRatio', 'lr_y', 'lr_x', 'lr_y_given_x', 'Oracle']
 
-# %% ../../nbs/bets/likelihood_ratio.ipynb #99b076be
+# %% ../../nbs/bets/likelihood_ratio.ipynb #9af84465
 from collections.abc import Callable
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..batches import Array, Batch
 from .wealth import Bet
 from ..nulls import rate_given_x
 
+# %% ../../nbs/bets/likelihood_ratio.ipynb #81df593a
 Tosses = Callable[[Batch], tuple[Array, Array]]
 
 

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['Cells', 'Lines', 'MeanBets', 'bets_near', 'PredictedMean', 'AgainstRate']
 
-# %% ../../nbs/bets/mean.ipynb #964344ca
+# %% ../../nbs/bets/mean.ipynb #3a6d79e8
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from .wealth import log_sum_exp
 from ..predictors import Predictor
 from ..state import Stateful
 
-
+# %% ../../nbs/bets/mean.ipynb #d5f3e8e8
 class Lines(NamedTuple):
     "Purses whose log wealth against the mean `m` is `heights - slopes * m`, on the last axis."
 

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['ALL_GROUPS_SHARE', 'LabelShiftMixture', 'mix_groups', 'ConceptShiftMixture']
 
-# %% ../../nbs/bets/mixture.ipynb #81e5b0a3
+# %% ../../nbs/bets/mixture.ipynb #f26cd0e4
 import numpy as np
 
 from ..batches import Array, Batch
@@ -11,7 +11,7 @@ from .stakes import MOST_AT_RISK, Evidence, Stakes, oriented
 from .wealth import log_sum_exp
 from ..nulls import rate_given_x
 
-
+# %% ../../nbs/bets/mixture.ipynb #923900dc
 def _label_stakes(rate: Array, stakes: Stakes) -> tuple[Array, Array]:
     "The stakes against a known `rate`, and their log payoffs with a last axis for Y = 0 and 1."
     mean = oriented(rate)

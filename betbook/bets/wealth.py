@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['Bet', 'log_sum_exp']
 
-# %% ../../nbs/bets/wealth.ipynb #e318e87c
+# %% ../../nbs/bets/wealth.ipynb #48f59f88
 from typing import ClassVar
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from ..batches import Array, Batch
 from ..state import Stateful
 
-
+# %% ../../nbs/bets/wealth.ipynb #0b973f2f
 class Bet(Stateful):
     "A bettor in each realization. `log_e` is the last step's log payoff, `log_wealth` their sum."
 
