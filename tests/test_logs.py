@@ -49,6 +49,49 @@ def test_an_inspect_run_that_failed_says_so(tmp_path):
     assert "ended in an error" in errors and "did not finish" in unfinished
 
 
+@pytest.mark.parametrize(
+    ("config", "warned"),
+    [
+        ({}, False),
+        ({"epochs_reducer": ["pass_at_2"]}, True),
+        ({"epochs_reducer": ["max", "mean"]}, False),
+        ({"epochs_reducer": ["max"], "epochs": 1}, False),
+    ],
+)
+def test_an_inspect_task_that_does_not_average_its_epochs_says_so(tmp_path, config, warned):
+    log = json.loads(INSPECT[1].read_text())
+    log["eval"]["config"] |= config
+    (tmp_path / "log.json").write_text(json.dumps(log))
+    notices = read_rows(tmp_path / "log.json", "graded").notices
+    assert ["epochs by 'pass_at_2'" in notice for notice in notices] == [True] * warned
+
+
+def test_an_inspect_log_with_invalidated_samples_says_so(tmp_path):
+    log = json.loads(INSPECT[1].read_text()) | {"invalidated": True}
+    (tmp_path / "log.json").write_text(json.dumps(log))
+    [notice] = read_rows(tmp_path / "log.json", "graded").notices
+    assert "marked invalid" in notice
+
+
+@pytest.mark.parametrize("in_a_set", [False, True])
+def test_a_promptfoo_grader_that_failed_gives_no_label(tmp_path, in_a_set):
+    results = [json.loads(line) for line in PROMPTFOO[1].read_text().splitlines()]
+    for result in results:
+        if result["vars"]["word"] == "one":
+            result |= {"success": False, "score": 0.5, "failureReason": 1}
+            result["namedScores"]["judge"] = 0
+            outage = {"pass": False, "score": 0, "metadata": {"graderError": True}}
+            _, judge = result["gradingResult"]["componentResults"]
+            judge |= {"componentResults": [outage]} if in_a_set else outage
+    log = tmp_path / "out.jsonl"
+    log.write_text("\n".join(map(json.dumps, results)))
+
+    for label, labeled in {"success": 2, "score": 2, "judge": 2, "exact": 3}.items():
+        rows = read_rows(log, label, select="old")
+        assert (len(rows), len(rows.y)) == (3, labeled)
+        assert "2 runs" in rows.notices[0]
+
+
 @pytest.mark.parametrize("log", PROMPTFOO, ids=lambda log: log.name)
 def test_promptfoo_averages_repeats_for_one_provider(log):
     assert "several providers" in refusal(log, "--label", "success", *HALF)

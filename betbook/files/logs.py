@@ -6,20 +6,20 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['ITEM', 'is_lm_eval', 'read_lm_eval', 'is_inspect', 'read_inspect', 'is_promptfoo', 'read_promptfoo']
 
-# %% ../../nbs/files/logs.ipynb #007755b7
+# %% ../../nbs/files/logs.ipynb #3ec7ddf1
 import hashlib
 import json
 import math
 import statistics
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
 from ..errors import InputError
 from .columns import Request, Table, choose_part
 from .records import Record, flatten, table_from_records
-from .streams import counted, quoted
+from .streams import counted, listed, quoted
 
 # %% ../../nbs/files/logs.ipynb #77c3b5a5
 ITEM = "item"
@@ -94,7 +94,7 @@ def read_lm_eval(records: Iterable[Record], name: str, request: Request) -> Tabl
             return first
     return under(choose_part(by_filter, request.select, name, "filter"))
 
-# %% ../../nbs/files/logs.ipynb #1accd882
+# %% ../../nbs/files/logs.ipynb #29ab543a
 _INSPECT_VALUES = {"C": 1, "I": 0, "P": 0.5, "N": 0, "yes": 1, "no": 0, "true": 1, "false": 0}
 
 
@@ -112,6 +112,23 @@ def _inspect_value(value: Any) -> Any:
         return float(value)
     except ValueError:
         return _INSPECT_VALUES.get(value, _INSPECT_VALUES.get(value.lower(), value))
+
+
+def _inspect_notices(header: Record, name: str) -> Iterator[str]:
+    if header.get("status") != "success":
+        yield f"The run in {name} did not finish, so its samples may be the quick or easy ones."
+    if header.get("invalidated"):
+        yield (
+            f"{name} has samples that were marked invalid, and their scores are counted. To "
+            "replace them, run `inspect eval-retry` on it."
+        )
+    config = header["eval"].get("config") or {}
+    reducers = config.get("epochs_reducer") or ["mean"]
+    if (config.get("epochs") or 1) > 1 and "mean" not in reducers:
+        yield (
+            f"The task in {name} combines its epochs by {listed(reducers)}. Here they are "
+            "averaged, so the rate may differ from the one that Inspect reports."
+        )
 
 
 def read_inspect(header: Record, samples: Iterable[Record], name: str, request: Request) -> Table:
@@ -137,19 +154,29 @@ def read_inspect(header: Record, samples: Iterable[Record], name: str, request: 
             raise
         raise InputError(f"{error} This log has no scores: run `inspect score` on it.") from error
     _note_errors(table, errors)
-    if header.get("status") != "success":
-        table.notices.append(
-            f"The run in {name} did not finish, so its samples may be the quick or easy ones."
-        )
+    table.notices.extend(_inspect_notices(header, name))
     return table
 
-# %% ../../nbs/files/logs.ipynb #7ceefbf4
+# %% ../../nbs/files/logs.ipynb #74a23a70
 _PROMPTFOO_ERROR = 2
 
 
 def is_promptfoo(record: Any) -> bool:
     """Whether `record` is one result of promptfoo."""
     return isinstance(record, dict) and {"promptIdx", "testIdx", "success"} <= record.keys()
+
+
+def _grader_failed(check: Record) -> bool:
+    parts = check.get("componentResults") or ()
+    return bool((check.get("metadata") or {}).get("graderError")) or any(map(_grader_failed, parts))
+
+
+def _sound_metrics(grading: Record) -> set[str]:
+    """The metrics for which every assertion was really graded."""
+    failures = defaultdict(list)
+    for check in grading.get("componentResults") or ():
+        failures[(check.get("assertion") or {}).get("metric", "")].append(_grader_failed(check))
+    return {metric for metric, failed in failures.items() if not any(failed)}
 
 
 def _promptfoo_run(result: Record) -> Record:
@@ -161,6 +188,10 @@ def _promptfoo_run(result: Record) -> Record:
     outcome = {"success": result["success"], "score": result.get("score"), "namedScores": scores}
     if result.get("failureReason") == _PROMPTFOO_ERROR:
         outcome, scores = {"success": None, "score": None}, {}
+    elif _grader_failed(grading := result.get("gradingResult") or {}):
+        sound = _sound_metrics(grading)
+        scores = {metric: value if metric in sound else None for metric, value in scores.items()}
+        outcome = {"success": None, "score": None, "namedScores": scores}
     return {**scores, **outcome, **about, "metadata": case.get("metadata"), ITEM: item}
 
 
