@@ -3,14 +3,14 @@
 # %% auto #0
 __all__ = ['InputError', 'BetbookWarning', 'quoted', 'checked_probability', 'checked_count', 'checked_choice']
 
-# %% ../nbs/errors.ipynb #bf37eb23
+# %% ../nbs/errors.ipynb #1b470c4d
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-
+# %% ../nbs/errors.ipynb #77606f7f
 class InputError(ValueError):
     "An argument, a row or a file that cannot be used. Nothing was changed."
 

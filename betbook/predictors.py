@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['Predictor', 'widened', 'GroupMeans', 'ScoreCurve', 'Refitted', 'make_predictor']
 
-# %% ../nbs/predictors.ipynb #b07531ed
+# %% ../nbs/predictors.ipynb #f3bf2c4c
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -15,7 +15,7 @@ from .inputs import Encoder
 from .learners import Fitted
 from .state import Stateful
 
-
+# %% ../nbs/predictors.ipynb #c2e8a773
 class Predictor(Stateful):
     "A guess in [0, 1] at E[Y | X], from earlier batches."
 

@@ -3,13 +3,14 @@
 # %% auto #0
 __all__ = ['Result', 'format_wealth', 'more_labels']
 
-# %% ../nbs/results.ipynb #cd765b0f
+# %% ../nbs/results.ipynb #2955d854
 import math
 import sys
 from dataclasses import dataclass, field
 
 from .inputs import Group
 
+# %% ../nbs/results.ipynb #6f7ea30a
 _LARGEST_LOG = math.log(sys.float_info.max)
 
 

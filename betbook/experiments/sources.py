@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['Truth', 'Rows', 'Pool', 'SampledReference', 'aligned_joint', 'stream']
 
-# %% ../../nbs/experiments/sources.ipynb #1f527b96
+# %% ../../nbs/experiments/sources.ipynb #49aa3cb9
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +15,7 @@ from ..errors import InputError, quoted
 from ..inputs import Encoder, Group
 from ..nulls import ConceptShift, LabelShift, Law, draw_rows
 
-
+# %% ../../nbs/experiments/sources.ipynb #f6c9ae29
 @dataclass(frozen=True, eq=False)
 class Rows:
     "Labeled rows with any X, dealt without replacement."

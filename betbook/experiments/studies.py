@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['JUDGE', 'WEAK_JUDGE', 'AUTO', 'STUDIES', 'validity_settings', 'power_settings']
 
-# %% ../../nbs/experiments/studies.ipynb #810e9332
+# %% ../../nbs/experiments/studies.ipynb #9840a535
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -16,6 +16,7 @@ from .engine import Setting
 from .sources import Rows, SampledReference
 from ..nulls import ConceptShift, LabelShift, Paired, Rate
 
+# %% ../../nbs/experiments/studies.ipynb #4545d5e1
 JUDGE, WEAK_JUDGE = (0.2, 0.9), (0.35, 0.65)
 AUTO = ("auto",)
 
