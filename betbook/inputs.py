@@ -4,8 +4,9 @@
 __all__ = ['MOST_GROUPS', 'Group', 'as_array', 'as_numbers', 'read_labels', 'read_columns', 'as_group', 'read_categories',
            'Encoder', 'PairEncoder']
 
-# %% ../nbs/inputs.ipynb #2a729ed8
-from typing import Any
+# %% ../nbs/inputs.ipynb #2fe38117
+import re
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -16,11 +17,13 @@ from .state import Stateful
 MOST_GROUPS = 10_000
 Group = str | int | float
 
-# %% ../nbs/inputs.ipynb #fac19b17
+# %% ../nbs/inputs.ipynb #2f89822e
 def as_array(values: Any, name: str) -> Array:
     "`values` as an array with a first axis of rows. Text stays text and numbers stay numbers."
     if values is None:
         return np.empty(0)
+    if isinstance(values, np.ma.MaskedArray):
+        _refuse(values.data, np.ma.getmaskarray(values), name, "it is masked, so leave it out")
     try:
         array = np.asarray(values)
     except ValueError as error:
@@ -107,11 +110,11 @@ def read_categories(
     code = {group: place for place, group in enumerate(known)}
     return np.array([code[group] for group in groups], dtype=np.intp)[places], known
 
-# %% ../nbs/inputs.ipynb #e6c43b92
+# %% ../nbs/inputs.ipynb #52cf52fa
 class Encoder(Stateful):
     "Turns a user's rows into a `Batch`, the same way each time."
 
-    saved = ("kind", "names", "vocabularies", "closed")
+    saved: ClassVar[tuple[str, ...]] = ("kind", "names", "vocabularies", "closed")
 
     def __init__(self, groups: tuple[Group, ...] | None = None, binary: bool = False) -> None:
         self.binary = binary
@@ -190,11 +193,32 @@ class Encoder(Stateful):
         self.vocabularies = (*self.vocabularies[:place], known, *self.vocabularies[place + 1 :])
         return codes
 
-# %% ../nbs/inputs.ipynb #94ec427a
+# %% ../nbs/inputs.ipynb #1be08695
+_OLD_WORDS = {"old", "baseline", "reference", "before", "control", "previous"}
+_NEW_WORDS = {"new", "candidate", "after", "treatment"}
+
+
 class PairEncoder(Encoder):
     "Reads rows that hold the new system's value and then the old one's."
 
+    saved = (*Encoder.saved, "systems")
     MOST_VERDICTS = 100
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.systems: tuple[str, ...] | None = None  # the names of y's columns, if it had any
+
+    def _check_order(self, names: tuple[str, ...] | None) -> None:
+        if names is None:
+            return
+        first, second = (set(re.findall("[a-z]+", name.lower())) for name in names)
+        if (first - second) & _OLD_WORDS or (second - first) & _NEW_WORDS:
+            raise InputError(f"paired y has the columns {quoted(names)}: put the new system first")
+        if names == (self.systems or ())[::-1] and names != self.systems:
+            raise InputError(
+                f"paired y has the columns {quoted(names)}, not {quoted(self.systems)}"
+            )
+        self.systems = names
 
     @property
     def groups(self) -> int:
@@ -207,6 +231,7 @@ class PairEncoder(Encoder):
             return np.empty(0)
         if labels.shape[1:] != (2,):
             raise InputError(f"paired y needs two columns, new and old, not shape {labels.shape}")
+        self._check_order(read_columns(y, "y")[1])
         return np.asarray((labels[:, 0] - labels[:, 1] + 1) / 2)
 
     def _choose_kind(self, columns: list[Array], names: tuple[str, ...] | None) -> None:

@@ -135,12 +135,17 @@ class Logistic:
         "The expected label of each row."
         return np.asarray(0.5 + 0.5 * np.tanh((x @ self.weights[:-1] + self.weights[-1]) / 2))
 
-# %% ../nbs/learners.ipynb #3128327b
+# %% ../nbs/learners.ipynb #3a222890
 def checked_learner(learner: Any) -> Any:
     "`learner`, if it is None, a built-in one or a scikit-learn classifier."
     methods = all(hasattr(learner, name) for name in ("fit", "predict", "get_params"))
-    if learner is None or learner == "logistic" or (methods and not isinstance(learner, type)):
+    if learner is None or learner == "logistic":
         return learner
+    if methods and not isinstance(learner, type):
+        from sklearn.base import BaseEstimator, is_regressor
+
+        if not (isinstance(learner, BaseEstimator) and is_regressor(learner)):
+            return learner
     raise InputError(
         f"learner must be 'logistic' or a scikit-learn classifier, not {quoted(learner)}"
     )

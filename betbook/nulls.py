@@ -106,7 +106,7 @@ def _check_same_groups(
     if odd := sorted(first.keys() ^ second.keys(), key=repr):
         raise InputError(f"{names} must have the same groups, but one lacks {quoted(odd[0])}")
 
-# %% ../nbs/nulls.ipynb #ba32c626
+# %% ../nbs/nulls.ipynb #28fcc8ca
 @dataclass(frozen=True)
 class LabelShift(Law):
     """The rate is at most `theta`, and P(X | Y) is fixed.
@@ -122,7 +122,8 @@ class LabelShift(Law):
 
     def __post_init__(self) -> None:
         given: Any = self.x_given_y
-        if not isinstance(given, Sequence | np.ndarray) or len(given) != 2:
+        given = given.tolist() if hasattr(given, "tolist") else given
+        if not isinstance(given, Sequence) or len(given) != 2:
             raise InputError(f"x_given_y must be a pair, for Y=0 and Y=1, not {quoted(given)}")
         if hasattr(given[0], "items"):
             given = tuple(_checked_chances("x_given_y", law, whole=True) for law in given)

@@ -16,7 +16,7 @@ from .methods import Options, question_about
 from .nulls import ConceptShift, LabelShift, Law, Rate, rate_given_x
 from .panel import Panel
 
-# %% ../nbs/planning.ipynb #fd52725b
+# %% ../nbs/planning.ipynb #f3dc2103
 @dataclass(frozen=True)
 class Plan:
     """The labels that `auto` needs to find `effect` with chance `power`, against a known `rate`.
@@ -50,6 +50,7 @@ class Plan:
             saving = f"saves {saved:,} ({share:.0%})" if share >= 0.05 else "no saving to speak of"
             assuming = "assuming " + name.replace("-", " ")
             lines.append(f"  {assuming:<24}{self.labels[name]:>12,} labels, {saving}")
+        lines.append("That is for looking as the labels come. A single look at the end needs more.")
         lines.append("The old rate is taken as known. A reference sample adds its own uncertainty.")
         return "\n".join(lines)
 
@@ -88,7 +89,7 @@ def _explained(law: LabelShift) -> float:
     spread = law.joint.sum(axis=1) @ (rate_given_x(law.joint) - law.theta) ** 2
     return float(spread / (law.theta * (1 - law.theta)))
 
-# %% ../nbs/planning.ipynb #af527a80
+# %% ../nbs/planning.ipynb #b92419d8
 def _as_concept_shift(law: LabelShift, effect: float) -> ConceptShift:
     rates = rate_given_x(law.joint)
     room = (1 - rates) / (1 - law.theta) if effect > 0 else rates / law.theta
@@ -99,7 +100,7 @@ def _as_concept_shift(law: LabelShift, effect: float) -> ConceptShift:
 
 def _judge(accuracy: float | Sequence[float]) -> tuple[float, float]:
     "P(X=1 | Y=0) and P(X=1 | Y=1)."
-    pair = accuracy if isinstance(accuracy, Sequence) else (accuracy, accuracy)
+    pair = np.ravel(accuracy).tolist() if np.ndim(accuracy) else (accuracy, accuracy)
     if len(pair) != 2:
         raise InputError(f"accuracy must be one number or two, not {quoted(accuracy)}")
     on_failures, on_successes = (checked_probability("accuracy", a, ends=True) for a in pair)

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['Predictor', 'widened', 'GroupMeans', 'ScoreCurve', 'Refitted', 'make_predictor']
 
-# %% ../nbs/predictors.ipynb #f3bf2c4c
+# %% ../nbs/predictors.ipynb #20f99db3
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .batches import Array, Batch
+from .errors import InputError
 from .inputs import Encoder
 from .learners import Fitted
 from .state import Stateful
@@ -87,12 +88,12 @@ class ScoreCurve:
             np.where(np.isfinite(x), np.interp(x, self.scores, self.means), self.unscored)
         )
 
-# %% ../nbs/predictors.ipynb #28ee4718
+# %% ../nbs/predictors.ipynb #2bb679cb
 class Refitted(Predictor):
     "A model, made by `fit(x, y)`, that is refitted as labels arrive."
 
     saved = ("recent", "training", "seen", "seen_at_fit")
-    FEWEST_ROWS, MOST_ROWS = 10, 5000
+    FEWEST_ROWS, ENOUGH_ROWS, MOST_ROWS = 10, 100, 5000
 
     def __init__(self, fit: Callable[[Array, Array], Any]) -> None:
         self.fit = fit
@@ -104,8 +105,15 @@ class Refitted(Predictor):
 
     def predict(self, x: Array) -> Array:
         "A guess for each row; one half until there are rows enough to fit."
-        if not self.training:
-            return np.full(x.shape[:2], 0.5)
+        try:
+            if self.training:
+                return self._guesses(x)
+        except InputError:  # some classifiers, such as 15 nearest neighbours, need more rows
+            if self.seen_at_fit >= self.ENOUGH_ROWS:
+                raise
+        return np.full(x.shape[:2], 0.5)
+
+    def _guesses(self, x: Array) -> Array:
         if self._fitted_on is not self.training:
             self._models = [self.fit(*rows) for rows in zip(*self.training, strict=True)]
             self._fitted_on = self.training

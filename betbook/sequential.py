@@ -27,7 +27,7 @@ from .state import locked, read_json, write_atomically
 if TYPE_CHECKING:
     import pandas as pd
 
-# %% ../nbs/sequential.ipynb #960ce93a
+# %% ../nbs/sequential.ipynb #8b3c1760
 HISTORY = ("labeled", "unlabeled", "log_e_value", "looked", "estimate", "low", "high")
 
 
@@ -142,7 +142,7 @@ class SequentialTest:
 
     @property
     def history(self) -> pd.DataFrame:
-        "A row a step: the rows so far, the wealth, whether it was judged, and the interval."
+        "A row a step, with the rows so far, the wealth, whether it was judged, and the interval."
         import pandas as pd
 
         table = pd.DataFrame(np.array(self._history).reshape(-1, len(HISTORY)), columns=HISTORY)

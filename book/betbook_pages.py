@@ -26,6 +26,13 @@ def only_imports(code: str) -> bool:
     return all(map(is_import, ast.parse(code).body))
 
 
+def defined_in(code: str) -> str:
+    """The first public classes and functions of a cell, to name it by when it is folded."""
+    statements = ast.parse(code).body
+    names = [each.name for each in statements if isinstance(each, ast.ClassDef | ast.FunctionDef)]
+    return ", ".join([name for name in names if not name.startswith("_")][:3])
+
+
 def present(cell: dict) -> None:
     """Replace a code cell's nbdev directives with the tags that say how to show it."""
     code = "".join(cell["source"])
@@ -40,6 +47,8 @@ def present(cell: dict) -> None:
         cell["metadata"]["mystnb"] = {"code_prompt_show": "Imports", "code_prompt_hide": "Imports"}
     elif exported:
         tags.append("exported")
+        if names := defined_in(code):
+            cell["metadata"]["mystnb"] = {"code_prompt_show": f"Show the source of {names}"}
 
 
 def read_notebook(app, docname, source):

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 from kinds import CONCEPT_SHIFT, LABEL_SHIFT, reference, sample
 from scipy.stats import binom, gmean
+from sklearn.linear_model import LinearRegression
+from sklearn.neighbors import KNeighborsClassifier
 
 import betbook as bb
 from betbook.bets.against_reference import AgainstReference
@@ -151,3 +153,44 @@ def test_one_call_gains_from_its_unlabeled_rows(kind):
     x, y, unlabeled = sample(kind, 0.5, 1000, 9000, np.random.default_rng(0))
     helped = bb.SequentialTest(bb.Rate(0.5)).update(x, y, unlabeled).interval
     assert np.ptp(helped) < 0.85 * np.ptp(bb.SequentialTest(bb.Rate(0.5)).update(y=y).interval)
+
+
+def test_a_reference_of_one_label_is_enough_to_run():
+    for assume in ("nothing", "label-shift", "concept-shift"):
+        test = bb.SequentialTest(bb.Reference([1], [1], assume=assume))
+        assert test.update([1, 1], [1, 0], [1]).e_value <= 1
+
+
+def test_a_verdict_in_doubt_says_so_in_its_first_line():
+    rng = np.random.default_rng(0)
+    unchecked = bb.SequentialTest(LABEL_SHIFT).update(x_unlabeled=rng.random(5000) < 0.65)
+    overtaken = bb.SequentialTest(bb.Rate(0.5))
+    assert not overtaken.update(y=rng.random(100) < 0.9).warnings
+    contradicted = overtaken.update(y=rng.random(2000) < 0.2)
+    for result, words in [(unchecked, "cannot be checked"), (contradicted, "the other side")]:
+        assert result.verdict == "higher" and warned(result, words)
+        assert "in doubt" in str(result).splitlines()[0]
+
+
+def test_the_check_names_categories_that_the_reference_lacks():
+    x, y, _ = sample("words", 0.5, 300, 0, np.random.default_rng(0))
+    result = bb.SequentialTest(reference("words", "label-shift")).update(np.char.upper(x), y)
+    assert warned(result, "the reference lacks: ('A', 'B')")
+
+
+def test_a_signal_that_goes_to_waste_is_pointed_out():
+    x, y, unlabeled = sample("score", 0.5, 100, 300, np.random.default_rng(0))
+    assert not bb.SequentialTest(bb.Rate(0.5)).update(x, y, unlabeled).warnings
+    assert warned(bb.SequentialTest(bb.Rate(0.5)).update(x.astype(int), y), "as floats")
+    apart = bb.SequentialTest(bb.Rate(0.5))
+    apart.update(x_unlabeled=unlabeled)
+    assert warned(apart.update(x, y), "batches with no labels")
+
+
+def test_a_classifier_that_needs_more_than_ten_rows_is_waited_for():
+    rows = sample("features", 0.7, 400, 800, np.random.default_rng(0))
+    assert bb.SequentialTest(bb.Rate(0.5), learner=KNeighborsClassifier(15)).update(*rows).rejected
+    with pytest.raises(bb.InputError, match="the learner's predict_proba failed"):
+        bb.SequentialTest(bb.Rate(0.5), learner=KNeighborsClassifier(5000)).update(*rows)
+    with pytest.raises(bb.InputError, match="classifier, not LinearRegression"):
+        bb.SequentialTest(bb.Rate(0.5), learner=LinearRegression())

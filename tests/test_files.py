@@ -199,6 +199,13 @@ def test_positive_applies_to_labels_and_predictors_alike(path, labels, positive,
     assert rows.y.tolist() == expected == (rows.x == "yes").tolist()
 
 
+def test_positive_may_be_meant_for_the_predictor_alone(path):
+    path.write_text("human,judge\n1,5\n0,2\n1,4\n")
+    assert read_rows(path, "human", "judge", positive=[4, 5]).y.tolist() == [1, 0, 1]
+    with pytest.raises(InputError, match="'1' usually means success"):
+        read_rows(path, "human", positive=[4, 5])
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

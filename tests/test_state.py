@@ -121,6 +121,21 @@ def test_rows_that_may_or_may_not_be_new_are_not_guessed_at(first, second, name)
     assert counts(look(second, "--all-new", name=name)) == counts_in(pd.concat([first, second]))
 
 
+@pytest.mark.parametrize("first_day", [slice(None), slice(None, None, -1)])
+def test_a_renamed_export_with_its_newest_rows_first_counts_once(first_day):
+    frame = results(300, labeled=1).drop(columns="id")
+    look(frame[:100][first_day], *JUDGE)
+    for stop in (200, 300):
+        found = look(frame[:stop][::-1], *JUDGE, name=f"{stop}.csv")
+        assert counts(found) == counts_in(frame[:stop])
+
+
+def test_a_renamed_export_that_is_sorted_is_not_guessed_at():
+    frame = results(300, labeled=1).drop(columns="id")
+    look(frame[:100], *JUDGE)
+    assert "is sorted" in refusal(saved(frame.sort_values("human"), "b.csv"), *WORDS, *JUDGE)
+
+
 def test_an_edited_copy_is_refused_and_an_evident_one_left_out_even_if_called_new():
     frame = results(300, labeled=1).drop(columns="id")
     first = look(frame)

@@ -38,14 +38,14 @@ class Lines(NamedTuple):
         # The log wealth is convex, so Newton's step from the left cannot go too far.
         return np.asarray(m + np.maximum(total - level, 0) / (fall + 1e-300))[..., 0]
 
-# %% ../../nbs/bets/mean.ipynb #31a4647d
+# %% ../../nbs/bets/mean.ipynb #52e347fa
 Cells = tuple[Array, Array]
 
 
 def _log_factors(copies: Array, *terms: tuple[Array, Array]) -> Array:
     "The sum over cells of copies x log(1 + sum of stake x value), for each direction and stake."
-    block, total = 2**14, np.zeros(())  # in blocks, so that a million rows need little memory
-    shape = terms[0][0].shape
+    block, shape = 2**14, terms[0][0].shape  # in blocks, so that a million rows need little memory
+    total = np.zeros((*shape[:-2], shape[-2] * shape[-1]))
     for start in range(0, copies.shape[-1], block):
         cells = slice(start, start + block)
         gains = [s.reshape(*shape[:-2], 1, -1) * value[..., cells, None] for s, value in terms]

@@ -63,7 +63,7 @@ def method_dashes(methods: Iterable[str]) -> alt.Scale:
     styles = _styles(methods)
     return alt.Scale(domain=list(styles), range=[dash for _, dash in styles.values()])
 
-# %% ../../nbs/charts/theme.ipynb #480665b4
+# %% ../../nbs/charts/theme.ipynb #cd4935ad
 _Chart = TypeVar("_Chart", bound=alt.TopLevelMixin)
 
 
@@ -72,7 +72,13 @@ def themed(chart: _Chart) -> _Chart:
     styled = chart.configure(
         font="system-ui, sans-serif",
         view={"continuousWidth": 520, "continuousHeight": 260, "stroke": None},
-        axis={"labelFontSize": 12, "titleFontSize": 12, "gridColor": GREY, "gridOpacity": 0.2},
+        axis={
+            "labelFontSize": 12,
+            "titleFontSize": 12,
+            "gridColor": GREY,
+            "gridOpacity": 0.2,
+            "labelSeparation": 6,
+        },
         legend={"orient": "top", "columns": 4, "labelFontSize": 12, "titleFontSize": 12},
         header={"labelFontSize": 13, "labelFontWeight": "bold"},
         title={"anchor": "start", "fontSize": 14},

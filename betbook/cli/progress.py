@@ -4,7 +4,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['FORMAT', 'VERSION', 'stream_batches', 'looks_sorted', 'Tally', 'Progress', 'save_progress', 'load_progress']
+__all__ = ['SORTED_WARNING', 'FORMAT', 'VERSION', 'stream_batches', 'looks_sorted', 'Tally', 'Progress', 'save_progress',
+           'load_progress']
 
 # %% ../../nbs/cli/progress.ipynb #b82e95f6
 import hashlib
@@ -38,13 +39,19 @@ def stream_batches(is_labeled: Array, seen: int) -> Iterator[slice]:
         yield slice(start, stop)
         start = stop
 
-# %% ../../nbs/cli/progress.ipynb #ff7a6511
+# %% ../../nbs/cli/progress.ipynb #eabb718e
+SORTED_WARNING = (
+    "The labels come in runs, as in a sorted file. If it is not a true stream, this verdict cannot "
+    "be trusted: leave out --keep-order."
+)
+
+
 def looks_sorted(labels: Array) -> bool:
     """Whether neighbouring labels are far more alike than chance would make them."""
     centred = labels - labels.sum() / max(len(labels), 1)
     return bool(centred[1:] @ centred[:-1] * np.sqrt(len(labels)) > 5 * (centred @ centred) + 1e-9)
 
-# %% ../../nbs/cli/progress.ipynb #74eac3a9
+# %% ../../nbs/cli/progress.ipynb #516fe4cf
 @dataclass
 class Tally:
     """The plain sums of the labels so far."""
@@ -111,10 +118,7 @@ class Progress:
                     self.test.update(part.x, part.y, part.x_unlabeled)
                 self._tally(stream.y)
             if looks_sorted(y if y.ndim == 1 else y[:, 0] - y[:, 1]):
-                intake.notices.append(
-                    "The labels come in runs, as in a sorted file. If it is not a true stream, "
-                    "this verdict cannot be trusted: leave out --keep-order."
-                )
+                intake.notices.append(SORTED_WARNING)
         else:
             self.test.update_unordered(rows.x, y, rows.x_unlabeled)
             self._tally(y)

@@ -6,18 +6,18 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Summary']
 
-# %% ../../nbs/cli/summary.ipynb #ecc26680
+# %% ../../nbs/cli/summary.ipynb #e9c5ffd8
 import json
 import sys
 import textwrap
 from dataclasses import dataclass
 from functools import cached_property
 
-from .progress import Progress
+from .progress import SORTED_WARNING, Progress
 from ..files.streams import printable, quoted
-from ..results import Result, format_wealth, more_labels
+from ..results import IN_DOUBT, Result, format_estimate, format_wealth, more_labels
 
-# %% ../../nbs/cli/summary.ipynb #8f3f0478
+# %% ../../nbs/cli/summary.ipynb #9fe3ced3
 _ASSUMPTIONS = {
     "nothing": "Rows are independent, and the labeled ones are a random sample of them.",
     "label-shift": (
@@ -63,10 +63,12 @@ class Summary:
                 f"{subject[1:]} is {_CHANGES[settings.alternative]} {old}. "
                 + ("The whole interval points the other way." if against else "It may still be.")
             )
+        doubt = f" {IN_DOUBT}" if self.result.warnings or SORTED_WARNING in self.notices else ""
         if verdict == "different":
-            return f"DIFFERENT. {subject} differs from {old}. This method cannot say which way."
+            claim = f"{subject} differs from {old}. This method cannot say which way."
+            return f"DIFFERENT. {claim}{doubt}"
         caveat = " The overall rate need not be." if settings.assume == "concept-shift" else ""
-        return f"{verdict.upper()}. {subject} is {verdict} than {old}.{caveat}"
+        return f"{verdict.upper()}. {subject} is {verdict} than {old}.{caveat}{doubt}"
 
     def facts(self) -> list[tuple[str, str]]:
         """The lines below the verdict, each with its title."""
@@ -94,8 +96,9 @@ class Summary:
         result = self.result
         if result.estimate is None:
             return "Unknown until there are labels."
-        style = "+.3f" if result.is_difference else ".3f"
-        estimate, low, high = (format(v, style) for v in (result.estimate, *result.interval))
+        estimate, low, high = format_estimate(
+            result.estimate, result.interval, result.is_difference
+        )
         text = f"{estimate}, with a {100 * (1 - result.alpha):g}% interval of {low} to {high}."
         if result.rejected and result.interval[0] <= self.null_value <= result.interval[1]:
             text += " The interval is more cautious than the test: it covers both directions."
@@ -146,7 +149,10 @@ class Summary:
         if result.labels_needed:
             # The ledger leaves out a label on a row whose predictor has been bet on.
             where = " on new rows" if settings.predictor and self.unlabeled else ""
-            return f"Roughly {result.labels_needed:,} more labels{where}, if the estimate is right."
+            return (
+                f"Roughly {result.labels_needed:,} more labels{where} give an even chance, if the "
+                "estimate is right."
+            )
         if result.estimate is None:
             return ""
         gap = result.estimate - self.null_value

@@ -104,7 +104,7 @@ class IdLedger:
         intake.explain(uses_late)
         return intake
 
-# %% ../../nbs/files/ledger.ipynb #0c94b0f1
+# %% ../../nbs/files/ledger.ipynb #b9ee3089
 _UNLIKELY, _UNUSUAL = 1e-3, 0.15
 
 
@@ -176,7 +176,7 @@ class FileLedger:
         `all_new` is the user's word that none has come before. An evident copy is still left out.
         """
         marks, uses_late = marks_of(rows), not rows.signals.shape[1]
-        intake, continued = Intake(np.zeros(len(rows), bool)), bool(self.names)
+        intake, earlier_runs = Intake(np.zeros(len(rows), bool)), len(self.names)
         for file, name in enumerate(names):
             own = rows.files == file
             if not own.any() or self._is_copy(marks[own], name, all_new, intake):
@@ -190,13 +190,23 @@ class FileLedger:
             intake.take[own] = new | (late & uses_late)
             intake.added += int(new.sum())
             intake.late += int(late.sum())
-            if continued and new.all() and not all_new:
+            if earlier_runs and new.all() and not all_new:
+                self._check_not_sorted_in(marks[own], name, earlier_runs)
                 intake.notices.append(
                     f"The rows of {_shown(name)} have no ids, so all were taken as new. If some "
                     "came before in another order, they now count twice."
                 )
         intake.explain(uses_late)
         return intake
+
+    def _check_not_sorted_in(self, marks: Array, name: str | None, earlier_runs: int) -> None:
+        """Sorting by label hides the order that would show an earlier file inside this one."""
+        labels = marks[_is_labeled(marks)] & _LABEL_BITS
+        if len(labels) < 20 or not 0 < _turns(labels) < len(np.unique(labels)):
+            return
+        for earlier, before in zip(self.names[:earlier_runs], self.marks, strict=False):
+            if len(before) < len(marks) and _surplus(marks, before) is not None:
+                raise _ambiguous(f"{_shown(name)} is sorted, and some of its rows", earlier)
 
     def _is_copy(self, marks: Array, name: str | None, all_new: bool, intake: Intake) -> bool:
         fingerprint = digest(marks)
@@ -271,6 +281,10 @@ class FileLedger:
             nearly_unique = len(np.unique(before)) >= max(20, len(before) / 2)
             if nearly_unique and _surplus(marks, before) is not None:
                 return file
+            if len(marks) > len(before) and _order_is_telling(before):  # Newest rows first.
+                last = marks[-len(before) :]
+                if any(not _compare(old, last)[1].any() for old in (before, before[::-1])):
+                    return file
             _, changed = _compare(before[: len(marks)], marks[: len(before)])
             if not changed.any() or _turns(before[: changed.argmax()]) >= 20:
                 raise _ambiguous(f"The first rows of {_shown(name)}", self.names[file])

@@ -25,7 +25,7 @@ from .values import Column, Reading, Vocabulary, read_labels, read_predictor
 
 PathLike = str | os.PathLike[str]
 
-# %% ../../nbs/files/rows.ipynb #eb07f689
+# %% ../../nbs/files/rows.ipynb #8827a5d7
 @dataclass(frozen=True, eq=False)
 class Rows:
     """Rows read from files: `x`, `y` and `x_unlabeled` for a test, and `notices` for its user."""
@@ -57,7 +57,7 @@ class Rows:
 
     @property
     def x(self) -> Any:
-        """The labeled rows' predictors: `None`, an array for one and a DataFrame for several."""
+        """The labeled rows' predictors, as `None`, an array for one or a DataFrame for several."""
         return self._signals_of(self.is_labeled)
 
     @property
@@ -154,7 +154,7 @@ def _repeats(table: Table, is_labeled: Array, taken: Sequence[str]) -> Iterator[
                 "evidence is overstated: name the column with --id."
             )
 
-# %% ../../nbs/files/rows.ipynb #6a60a701
+# %% ../../nbs/files/rows.ipynb #2dc5dacc
 @dataclass
 class _Stack(Table):
     """Several tables, one below the other."""
@@ -245,7 +245,14 @@ def read_rows(
 
     known = dict(readings or {})
     source = load_table(labels, Request((str(id), label), encoding=encoding)) if labels else stack
-    y, reading = read_labels(Column(source, label), vocabulary, known.get(label), notices)
+    in_predictor = vocabulary.is_own and any(
+        (column in known and known[column].failures is not None)
+        or vocabulary.occurs_in(Column(stack, column))
+        for column in predictors
+    )
+    y, reading = read_labels(
+        Column(source, label), vocabulary, known.get(label), notices, in_predictor
+    )
     if not np.isnan(y).all():  # A column with no labels yet shows nothing of how it is written.
         known[label] = reading
     if labels and ids is not None:

@@ -101,7 +101,7 @@ class Column:
         cell = self.table.cells[self.name].iloc[position]
         return f"{self.table.where(position, self.name)}: {quoted(cell)}"
 
-# %% ../../nbs/files/values.ipynb #b7a2ad84
+# %% ../../nbs/files/values.ipynb #373b8b81
 @dataclass(frozen=True)
 class Reading:
     """How a column is read."""
@@ -121,6 +121,11 @@ class Vocabulary:
             raise InputError(f"{listed(map(_shown, both))} cannot be both positive and negative.")
         if "" in self.positive:
             raise InputError("--positive cannot be empty: an empty label means an unlabeled row.")
+
+    @property
+    def is_own(self) -> bool:
+        """Whether a named success is none of the usual words."""
+        return not self.positive <= _MEANINGS.keys()
 
     def occurs_in(self, column: Column) -> bool:
         """Whether `column` holds a value that was named as a success."""
@@ -172,21 +177,50 @@ class Vocabulary:
             numbers = np.where(among(self.negative), 0.0, numbers)
         return column.mapped(word, numbers)
 
-# %% ../../nbs/files/values.ipynb #4fa826c4
+# %% ../../nbs/files/values.ipynb #c5112020
+_PLACEHOLDERS = ("", "pending", "todo", "tbd", "skip", "skipped", "unlabeled", "unlabelled")
+
+
+def _is_no_grade(word: str, vocabulary: Vocabulary) -> bool:
+    """Whether `word` stands in for a label to come, or is a success with stray punctuation."""
+    letters = "".join(filter(str.isalnum, word))
+    return letters in _PLACEHOLDERS or word.strip(".,;!?'\"") in vocabulary.positive
+
+
+def _check_successes(column: Column, vocabulary: Vocabulary, labels: Array) -> None:
+    """Refuse a usual word for success that is not named in a vocabulary of the user's own."""
+    numbers = [value for value in vocabulary.positive if not isinstance(value, str)]
+    named = column.mapped(vocabulary.positive.__contains__, np.isin(column.numbers, numbers))
+    if (unnamed := (labels == 1) & (named == 0)).any():
+        raise InputError(
+            f"{column.first(unnamed)} usually means success, but is not among the values of "
+            "--positive. Name it with --positive or with --negative."
+        )
+
+
 def _failure_words(column: Column, vocabulary: Vocabulary, reading: Reading) -> list[Value]:
     known = list(reading.failures or ())
     if vocabulary.negative:
         return known
     words = [word for word in vocabulary.strangers(column) if word not in known]
+    if len(known) + len(words) > 1:
+        words = [word for word in words if not _is_no_grade(str(word), vocabulary)]
     usual = [word for word in FAILURES if word not in vocabulary.positive]
     common = max(column.counts[word] for word in [*known, *words, *usual, 0.0]) >= 5
     return known + [word for word in words if column.counts[word] > 1 or not common]
 
 
 def read_labels(
-    column: Column, vocabulary: Vocabulary, reading: Reading | None, notices: list[str]
+    column: Column,
+    vocabulary: Vocabulary,
+    reading: Reading | None,
+    notices: list[str],
+    predictor_uses_it: bool = False,
 ) -> tuple[Array, Reading]:
-    """Labels from 0 to 1, with NaN for an unlabeled row, and the reading that gave them."""
+    """Labels from 0 to 1, with NaN for an unlabeled row, and the reading that gave them.
+
+    If a predictor uses the vocabulary and the labels do not, they keep to the usual words.
+    """
     reading = reading or vocabulary.first_reading(column, "label")
     named = vocabulary.own_successes(column)
     if named or reading.failures is not None:
@@ -205,10 +239,17 @@ def read_labels(
             "pass/fail, correct/incorrect or fractions from 0 to 1. For other values, name a "
             "success with --positive, and if need be each failure with --negative."
         )
-    if named and "none" in column.words and np.nanmin(labels) > 0:
+    if vocabulary.is_own and (named or reading.failures is not None or not predictor_uses_it):
+        _check_successes(column, vocabulary, labels)
+    if named and "none" in column.words and not vocabulary.negative:
         raise InputError(
             f"In {column.table.name}, 'none' in the column {quoted(column.name)} may be a failure "
             "or a missing label. Say --negative none, or leave those cells empty."
+        )
+    if named and np.isnan(labels).any() and np.nanmin(labels) == 1:
+        notices.append(
+            f"Every label in the column {quoted(column.name)} is a success, and the other rows "
+            "count as unlabeled. If an empty cell means a failure, write the failures out."
         )
     if np.count_nonzero(fraction := labels * (1 - labels) > 0) == 1 and fraction[-1]:
         notices.append(
