@@ -1013,6 +1013,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '', 'doc_host': '', 'git_url
                                    'betbook.reference.Reference.encoder': ('reference.html#reference.encoder', 'betbook/reference.py'),
                                    'betbook.reference.Reference.from_dict': ('reference.html#reference.from_dict', 'betbook/reference.py'),
                                    'betbook.reference.Reference.to_dict': ('reference.html#reference.to_dict', 'betbook/reference.py'),
+                                   'betbook.reference._declared_groups': ('reference.html#_declared_groups', 'betbook/reference.py'),
                                    'betbook.reference.estimated_joint': ('reference.html#estimated_joint', 'betbook/reference.py'),
                                    'betbook.reference.estimated_rate': ('reference.html#estimated_rate', 'betbook/reference.py')},
             'betbook.report': { 'betbook.report._definitions': ('report.html#_definitions', 'betbook/report.py'),

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['ASSUMPTIONS', 'EXACT_WARNING', 'Reference', 'estimated_joint', 'estimated_rate', 'Dealer']
 
-# %% ../nbs/reference.ipynb #0d943a5c
+# %% ../nbs/reference.ipynb #41431c10
 import copy
 import warnings
 from typing import Any
@@ -12,9 +12,9 @@ import numpy as np
 
 from .batches import Array, Batch
 from .errors import BetbookWarning, InputError, checked_choice, checked_probability
-from .inputs import Encoder
+from .inputs import Encoder, Group, as_group
 
-# %% ../nbs/reference.ipynb #6dbf0fc6
+# %% ../nbs/reference.ipynb #74e5f08b
 ASSUMPTIONS = ("nothing", "label-shift", "concept-shift")
 EXACT_WARNING = (
     "The reference's estimated rates are treated as exact. Their sampling error is ignored, so "
@@ -22,11 +22,18 @@ EXACT_WARNING = (
 )
 
 
+def _declared_groups(x: Any) -> tuple[Group, ...]:
+    categories = getattr(getattr(x, "dtype", None), "categories", ())
+    return tuple(sorted({as_group(each, "x") for each in categories}, key=repr))
+
+
 class Reference:
     """The new system is no better than the one that produced these rows.
 
     `assume` is "nothing", "label-shift" (P(X | Y) is the same for both, up to `drift`) or
     "concept-shift" (P(X) is the same, and the null is that no group's rate has risen).
+    Under concept shift, new rows must be in the reference's groups; a pandas categorical `x` may
+    declare some that it has no rows of.
     `exact=True` ignores the sample's uncertainty, as the paper's experiments do, and warns.
     """
 
@@ -46,7 +53,9 @@ class Reference:
             raise InputError(f"drift={drift} needs assume='label-shift', not {assume!r}")
         if x is None and assume != "nothing":
             raise InputError(f"assume={assume!r} is about X, but the reference's x is None")
-        self._encoder = Encoder(() if assume == "concept-shift" else None, assume != "nothing")
+        groups = () if exact else _declared_groups(x)
+        self._encoder = Encoder(groups if assume == "concept-shift" else None, assume != "nothing")
+        self._encoder.closed = False
         self.rows = self._encoder.batch(x, y, x_unlabeled)
         if exact and self._encoder.kind == "score" and np.isin(self.rows.x, (0, 1)).all():
             self._encoder = Encoder((), assume != "nothing")  # verdicts that came as floats

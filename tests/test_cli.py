@@ -256,3 +256,12 @@ def test_fid_kd_is_above_a_rate_and_above_dpr(data_folder):
     assert (paired["verdict"], paired["labeled"]) == ("higher", 290)
     assert paired["estimate"] == pytest.approx((65 - 28) / 290)
     assert not answer(dpr, "--reference", fid_kd, "--pair-on", "id", *words)["rejected"]
+
+
+def test_a_missing_verdict_is_a_group_even_if_the_reference_has_none(old, tmp_path):
+    frame = results(300)
+    frame.loc[0, "judge"] = ""
+    words = (*LABEL, *JUDGE, "--reference", old, "--assume", "concept-shift")
+    found = answer(saved(frame, tmp_path / "blank.csv"), *words)
+    assert found["labeled"] + found["unlabeled"] == 300
+    assert any("a category of its own" in warning for warning in found["warnings"])

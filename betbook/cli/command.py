@@ -48,7 +48,7 @@ def _check_outputs(flags: Namespace) -> None:
     if flags.report and os.path.exists(flags.report) and ".htm" not in flags.report.lower()[-5:]:
         raise InputError(f"--report {display_name(flags.report)} exists and is not an .html file.")
 
-# %% ../../nbs/cli/command.ipynb #d78f499a
+# %% ../../nbs/cli/command.ipynb #3e5214da
 def _read(
     flags: Namespace, settings: Settings, earlier: Progress | None
 ) -> tuple[Rows, Rows | None]:
@@ -98,7 +98,7 @@ def _check_shift(settings: Settings, new: Rows, old: Rows) -> None:
                 f"--assume {settings.assume} needs labels of 0 or 1, and the column "
                 f"{quoted(settings.label)} holds {fractions[0]:g}."
             )
-    if settings.assume == "concept-shift":
+    if settings.assume == "concept-shift" and new.readings[settings.predictor[0]].kind != "verdict":
         now, before = (set(rows.signals.iloc[:, 0].unique()) for rows in (new, old))
         if strangers := sorted(map(str, now - before)):
             raise InputError(

@@ -18,7 +18,7 @@ from ..nulls import Paired, Rate
 from ..reference import Reference
 from ..sequential import SequentialTest
 
-# %% ../../nbs/cli/settings.ipynb #f06355c7
+# %% ../../nbs/cli/settings.ipynb #d8f759a2
 @dataclass(frozen=True)
 class Settings:
     """The flags that define a test. Without a `rate`, the old system is a reference file."""
@@ -95,10 +95,12 @@ class Settings:
             null = Paired()
         else:
             assert old is not None
+            # As a categorical, a verdict has a group for a missing one even if none is missing.
+            x = old.signals.iloc[old.is_labeled, 0] if self.assume == "concept-shift" else old.x
             with warnings.catch_warnings():  # The result repeats the warning about --exact.
                 warnings.simplefilter("ignore", BetbookWarning)
                 null = Reference(
-                    old.x, old.y, old.x_unlabeled, self.assume, drift=self.drift, exact=self.exact
+                    x, old.y, old.x_unlabeled, self.assume, drift=self.drift, exact=self.exact
                 )
         return SequentialTest(null, self.method, self.alpha, self.alternative, self.seed)
 
