@@ -62,7 +62,7 @@ RAN_OUT_WARNING = (
     "Use a smaller M, a larger reference, or the method 'auto'."
 )
 
-# %% ../nbs/referee.ipynb #8e03b19a
+# %% ../nbs/referee.ipynb #516aca5b
 class Referee(Stateful):
     "Runs one realization of a method, and keeps its score."
 
@@ -234,10 +234,12 @@ class Referee(Stateful):
         return {"higher": high < 0, "lower": low > 0}.get(self.verdict, False)
 
     def _shift_warning(self) -> str:
+        if not (self.shift_check and self.shift_check.fired):
+            return ""
         reference, names = self.question.reference, self.encoder.vocabularies[0] or ()
         strangers = names[reference.groups :] if reference and reference.groups else ()
         cause = f" X has values that the reference lacks: {quoted(strangers)}." if strangers else ""
-        return SHIFT_WARNINGS.get(self.question.assume, "") + cause
+        return SHIFT_WARNINGS[self.question.assume] + cause
 
     def _has_integer_score(self) -> bool:
         names = self.encoder.vocabularies[0] or ()
@@ -246,11 +248,12 @@ class Referee(Stateful):
     def _warnings(self) -> tuple[str, ...]:
         question, undecided = self.question, self.stopped_at is None
         could_be_faster = undecided and self.labeled and question.assume == "nothing"
+        shifted = self._shift_warning()
         raised = {
             EXACT_WARNING: question.reference is not None and question.theta is not None,
             SAMPLING_WARNING: self.sampling_check.fired,
             REFERENCE_SAMPLING_WARNING: self.reference_check.fired,
-            self._shift_warning(): self.shift_check and self.shift_check.fired,
+            shifted: shifted,
             UNCHECKED_WARNING: question.assume == "label-shift" and not (undecided or self.labeled),
             CONTRADICTION_WARNING: self._is_contradicted(),
             RAN_OUT_WARNING: self._ran_out(),

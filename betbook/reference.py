@@ -14,7 +14,7 @@ from .batches import Array, Batch
 from .errors import BetbookWarning, InputError, checked_choice, checked_probability
 from .inputs import Encoder, Group, as_group
 
-# %% ../nbs/reference.ipynb #74e5f08b
+# %% ../nbs/reference.ipynb #3814e5fb
 ASSUMPTIONS = ("nothing", "label-shift", "concept-shift")
 EXACT_WARNING = (
     "The reference's estimated rates are treated as exact. Their sampling error is ignored, so "
@@ -53,8 +53,10 @@ class Reference:
             raise InputError(f"drift={drift} needs assume='label-shift', not {assume!r}")
         if x is None and assume != "nothing":
             raise InputError(f"assume={assume!r} is about X, but the reference's x is None")
-        groups = () if exact else _declared_groups(x)
-        self._encoder = Encoder(groups if assume == "concept-shift" else None, assume != "nothing")
+        groups = None
+        if assume == "concept-shift":
+            groups = () if exact else _declared_groups(x)
+        self._encoder = Encoder(groups, assume != "nothing")
         self._encoder.closed = False
         self.rows = self._encoder.batch(x, y, x_unlabeled)
         if exact and self._encoder.kind == "score" and np.isin(self.rows.x, (0, 1)).all():

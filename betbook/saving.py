@@ -3,10 +3,8 @@
 # %% auto #0
 __all__ = ['FORMAT', 'VERSION', 'dump_null', 'load_null', 'describe_code', 'dump_test', 'load_test']
 
-# %% ../nbs/saving.ipynb #018f87c8
+# %% ../nbs/saving.ipynb #61c38075
 import dataclasses
-import hashlib
-import json
 import re
 import zlib
 from collections.abc import Iterator, Mapping
@@ -19,7 +17,7 @@ from .methods import Null
 from .nulls import ConceptShift, LabelShift, Paired, Rate
 from .referee import Referee
 from .reference import Reference
-from .state import pack, unpack
+from .state import json_digest, pack, unpack
 
 FORMAT, VERSION = "betbook-test", 1
 _LAWS = {kind.__name__: kind for kind in (Rate, LabelShift, ConceptShift, Paired)}
@@ -51,17 +49,13 @@ def load_null(saved: dict[str, Any]) -> Any:
         return Reference.from_dict(saved["fields"])
     return _LAWS[saved["kind"]](**{name: _unlisted(v) for name, v in saved["fields"].items()})
 
-# %% ../nbs/saving.ipynb #e8dad8f5
+# %% ../nbs/saving.ipynb #ec4a9176
 def describe_code(code: Any) -> str | None:
     "A learner or a score in words that stay the same from one process to the next."
     if code is None or isinstance(code, str):
         return code
     text = getattr(code, "__qualname__", None) or repr(code)
     return " ".join(re.sub(r" at 0x[0-9a-fA-F]+", "", text).split())
-
-
-def _digest(body: Any) -> str:
-    return hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()
 
 
 def dump_test(null: Null, referee: Referee, history: Array) -> dict[str, Any]:
@@ -85,7 +79,7 @@ def dump_test(null: Null, referee: Referee, history: Array) -> dict[str, Any]:
             "history": history,
         }
     )
-    return {"format": FORMAT, "version": VERSION, "test": body, "sha256": _digest(body)}
+    return {"format": FORMAT, "version": VERSION, "test": body, "sha256": json_digest(body)}
 
 
 @contextmanager
@@ -98,7 +92,7 @@ def load_test(saved: Any, learner: Any, score: Any) -> Iterator[tuple[dict[str, 
             f"the saved test has format version {quoted(saved.get('version'))} and this release "
             f"reads version {VERSION}; upgrade betbook"
         )
-    if saved.get("sha256") != _digest(saved.get("test")):
+    if saved.get("sha256") != json_digest(saved.get("test")):
         raise InputError("the saved test is damaged: its contents do not match their digest")
     try:
         body = unpack(saved["test"])

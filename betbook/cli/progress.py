@@ -7,14 +7,12 @@ from __future__ import annotations
 __all__ = ['SORTED_WARNING', 'FORMAT', 'VERSION', 'stream_batches', 'looks_sorted', 'Tally', 'Progress', 'save_progress',
            'load_progress']
 
-# %% ../../nbs/cli/progress.ipynb #b82e95f6
-import hashlib
+# %% ../../nbs/cli/progress.ipynb #2f12f60a
 import json
 import os
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -26,7 +24,7 @@ from ..files.rows import Rows
 from ..files.streams import display_name, quoted
 from ..files.values import Reading
 from ..sequential import SequentialTest
-from ..state import pack, read_json, unpack, write_atomically
+from ..state import json_digest, pack, read_json, unpack, write_atomically
 
 # %% ../../nbs/cli/progress.ipynb #64343bf7
 def stream_batches(is_labeled: Array, seen: int) -> Iterator[slice]:
@@ -131,14 +129,10 @@ class Progress:
             self.old.add(y[:, 1])
             self.difference.add(y[:, 0] - y[:, 1])
 
-# %% ../../nbs/cli/progress.ipynb #95129b6c
+# %% ../../nbs/cli/progress.ipynb #12649ef4
 FORMAT, VERSION = "betbook-state", 1
 _LEDGERS = {"ids": IdLedger, "files": FileLedger}
 _TALLIES = ("new", "old", "difference")
-
-
-def _digest(body: Any) -> str:
-    return hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()
 
 
 def save_progress(progress: Progress, path: str | os.PathLike[str]) -> None:
@@ -155,7 +149,7 @@ def save_progress(progress: Progress, path: str | os.PathLike[str]) -> None:
             "ledger": vars(progress.ledger),
         }
     ) | {"test": progress.test.to_dict()}
-    saved = {"format": FORMAT, "version": VERSION, "state": body, "sha256": _digest(body)}
+    saved = {"format": FORMAT, "version": VERSION, "state": body, "sha256": json_digest(body)}
     write_atomically(path, json.dumps(saved, allow_nan=False))
 
 
@@ -169,7 +163,7 @@ def load_progress(path: str | os.PathLike[str]) -> Progress:
             f"{name} has format version {quoted(str(saved.get('version')))}, and this release "
             f"reads version {VERSION}. Upgrade betbook."
         )
-    if saved.get("sha256") != _digest(saved.get("state")):
+    if saved.get("sha256") != json_digest(saved.get("state")):
         raise InputError(f"{name} is damaged: its contents do not match their digest.")
     try:
         test = SequentialTest.from_dict(saved["state"].pop("test"))
