@@ -47,9 +47,10 @@ test: lint test-notebooks  ## Lint, types, every notebook (nbdev_test, nbval) an
 	$(BIN)/pytest --numprocesses auto --dist loadfile --nbval-lax --nbval-current-env \
 		--ignore tests/slow tests nbs
 
-lint: $(READY)  ## ruff and mypy --strict
+lint: $(READY)  ## ruff, the layers and mypy --strict
 	$(BIN)/ruff check betbook $(SOURCES)
 	$(BIN)/ruff format --check $(SOURCES)
+	$(BIN)/lint-imports
 	$(BIN)/mypy
 
 test-notebooks: $(READY)  ## nbdev_test alone

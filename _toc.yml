@@ -8,16 +8,16 @@ parts:
       - file: nbs/betting/predictions
   - caption: The method
     chapters:
-      - file: nbs/nulls
-      - file: nbs/reference
-      - file: nbs/learners
+      - file: nbs/rows/nulls
+      - file: nbs/rows/reference
+      - file: nbs/rows/learners
       - file: nbs/bets/wealth
       - file: nbs/bets/imputed
       - file: nbs/bets/imputed_counts
       - file: nbs/bets/likelihood_ratio
       - file: nbs/bets/ppi
       - file: nbs/bets/combination
-      - file: nbs/sequential
+      - file: nbs/testing/sequential
   - caption: The theorems
     chapters:
       - file: nbs/proofs/index
@@ -58,7 +58,7 @@ parts:
       - file: nbs/bets/against_reference
       - file: nbs/bets/auto
       - file: nbs/bets/checks
-      - file: nbs/planning
+      - file: nbs/testing/planning
       - file: nbs/beyond/validity
       - file: nbs/beyond/power
   - caption: Guides
@@ -74,16 +74,19 @@ parts:
   - caption: Inside the test
     chapters:
       - file: nbs/package
-      - file: nbs/errors
-      - file: nbs/state
-      - file: nbs/batches
-      - file: nbs/inputs
-      - file: nbs/predictors
-      - file: nbs/methods
-      - file: nbs/panel
-      - file: nbs/referee
-      - file: nbs/results
-      - file: nbs/saving
+      - file: nbs/ground/moved
+      - file: nbs/ground/words
+      - file: nbs/testing/doubts
+      - file: nbs/ground/errors
+      - file: nbs/ground/state
+      - file: nbs/rows/batches
+      - file: nbs/rows/inputs
+      - file: nbs/rows/predictors
+      - file: nbs/testing/methods
+      - file: nbs/testing/panel
+      - file: nbs/testing/referee
+      - file: nbs/testing/results
+      - file: nbs/testing/saving
   - caption: Inside the experiments
     chapters:
       - file: nbs/experiments/simulation
@@ -109,14 +112,14 @@ parts:
       - file: nbs/files/rows
       - file: nbs/files/ledger
       - file: nbs/cli/main
-      - file: nbs/cli/demo
-      - file: nbs/cli/settings
-      - file: nbs/cli/progress
-      - file: nbs/cli/command
-      - file: nbs/cli/summary
+      - file: nbs/experiments/demo
+      - file: nbs/jobs/settings
+      - file: nbs/jobs/progress
+      - file: nbs/jobs/compare
+      - file: nbs/views/summary
   - caption: Inside the charts
     chapters:
-      - file: nbs/charts/theme
-      - file: nbs/charts/power
-      - file: nbs/charts/wealth
-      - file: nbs/report
+      - file: nbs/views/charts/theme
+      - file: nbs/views/charts/power
+      - file: nbs/views/charts/wealth
+      - file: nbs/views/report

@@ -5,39 +5,45 @@ __all__ = ['BetbookWarning', 'ConceptShift', 'InputError', 'LabelShift', 'Paired
            'SequentialTest', 'pair_rows', 'plan', 'read_rows', 'read_table', 'simulate']
 
 # %% ../nbs/package.ipynb #750404de
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from .ground.moved import MOVED, Forwarder
 
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from betbook.errors import BetbookWarning as BetbookWarning
-    from betbook.errors import InputError as InputError
     from betbook.experiments.simulation import Run as Run
     from betbook.experiments.simulation import simulate as simulate
     from betbook.files.rows import pair_rows as pair_rows
     from betbook.files.rows import read_rows as read_rows
     from betbook.files.tables import read_table as read_table
-    from betbook.nulls import ConceptShift as ConceptShift
-    from betbook.nulls import LabelShift as LabelShift
-    from betbook.nulls import Paired as Paired
-    from betbook.nulls import Rate as Rate
-    from betbook.planning import Plan as Plan
-    from betbook.planning import plan as plan
-    from betbook.reference import Reference as Reference
-    from betbook.results import Result as Result
-    from betbook.sequential import SequentialTest as SequentialTest
+    from betbook.ground.errors import BetbookWarning as BetbookWarning
+    from betbook.ground.errors import InputError as InputError
+    from betbook.rows.nulls import ConceptShift as ConceptShift
+    from betbook.rows.nulls import LabelShift as LabelShift
+    from betbook.rows.nulls import Paired as Paired
+    from betbook.rows.nulls import Rate as Rate
+    from betbook.rows.reference import Reference as Reference
+    from betbook.testing.planning import Plan as Plan
+    from betbook.testing.planning import plan as plan
+    from betbook.testing.results import Result as Result
+    from betbook.testing.sequential import SequentialTest as SequentialTest
 
 _HOMES = {
-    "errors": ["BetbookWarning", "InputError"],
     "experiments.simulation": ["Run", "simulate"],
     "files.rows": ["pair_rows", "read_rows"],
     "files.tables": ["read_table"],
-    "nulls": ["ConceptShift", "LabelShift", "Paired", "Rate"],
-    "planning": ["Plan", "plan"],
-    "reference": ["Reference"],
-    "results": ["Result"],
-    "sequential": ["SequentialTest"],
+    "ground.errors": ["BetbookWarning", "InputError"],
+    "jobs.compare": ["compare"],
+    "jobs.rank": ["rank"],
+    "rows.nulls": ["ConceptShift", "LabelShift", "Paired", "Rate"],
+    "rows.reference": ["Reference"],
+    "testing.audit": ["Audit"],
+    "testing.planning": ["Plan", "plan"],
+    "testing.results": ["Result"],
+    "testing.sequential": ["SequentialTest"],
 }
 _all_ = [
     "BetbookWarning",
@@ -57,12 +63,15 @@ _all_ = [
     "read_table",
     "simulate",
 ]
+sys.meta_path.insert(0, Forwarder())
 
 
 def __getattr__(name: str) -> Any:
     for home, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"betbook.{home}"), name)
+    if name in MOVED:
+        return import_module(f"betbook.{name}")
     raise AttributeError(f"module 'betbook' has no attribute {name!r}")
 
 

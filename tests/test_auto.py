@@ -15,7 +15,7 @@ from betbook.bets.against_reference import AgainstReference
 from betbook.experiments import pools
 from betbook.experiments.engine import run_block
 from betbook.experiments.studies import power_settings, validity_settings
-from betbook.predictors import GroupMeans
+from betbook.rows.predictors import GroupMeans
 
 VALIDITY = {name: s for name, s in validity_settings().items() if "auto" in s.methods}
 POWER = power_settings()

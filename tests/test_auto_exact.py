@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 from scipy.stats import binom
 
 import betbook as bb
-from betbook.batches import Batch, CountedBatch
-from betbook.inputs import Encoder
-from betbook.methods import Options, Question, question_about
-from betbook.panel import Panel
+from betbook.rows.batches import Batch, CountedBatch
+from betbook.rows.inputs import Encoder
+from betbook.testing.methods import Options, Question, question_about
+from betbook.testing.panel import Panel
 from betbook.proofs.checks import sequences
 from betbook.proofs.enumeration import every_batch, every_table
 

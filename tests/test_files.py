@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from betbook.errors import InputError
+from betbook.ground.errors import InputError
 from betbook.files import delimited, streams
 from betbook.files.columns import Request
 from betbook.files.rows import pair_rows, read_rows

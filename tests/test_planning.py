@@ -5,7 +5,7 @@ import pytest
 
 import betbook as bb
 from betbook.experiments.engine import Setting, run_block
-from betbook.planning import _as_concept_shift
+from betbook.testing.planning import _as_concept_shift
 
 
 @pytest.mark.parametrize(("rate", "effect", "accuracy"), [(0.5, 0.05, 0.8), (0.1, -0.03, 0.95)])

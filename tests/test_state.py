@@ -15,8 +15,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from test_cli import HALF, JUDGE, LABEL, answer, refusal, results, saved
 
-from betbook.cli.progress import VERSION, Progress, load_progress, save_progress
-from betbook.cli.settings import Settings
+from betbook.jobs.progress import VERSION, Progress, load_progress, save_progress
+from betbook.jobs.settings import Settings
 from betbook.files.ledger import FileLedger, IdLedger
 from betbook.files.rows import read_rows
 
@@ -211,7 +211,7 @@ def test_a_full_disk_loses_nothing(monkeypatch):
 # whatever that one left.
 KILLED_AT_EACH_STEP = """
 import itertools, os, shutil, signal, sys
-import betbook.cli.command, filelock
+import betbook.jobs.compare, filelock
 from betbook.cli.main import main
 
 def count_down(event, arguments):

@@ -11,8 +11,8 @@ import pytest
 
 import betbook as bb
 from betbook.bets.imputed_counts import ImputedCounts
-from betbook.methods import Options, question_about
-from betbook.panel import Panel
+from betbook.testing.methods import Options, question_about
+from betbook.testing.panel import Panel
 
 TRACE = json.loads((Path(__file__).parent / "fixtures" / "trace.json").read_text())
 NULL = bb.LabelShift(TRACE["theta"], TRACE["x_given_y"])

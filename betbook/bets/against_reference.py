@@ -6,12 +6,12 @@ __all__ = ['AgainstReference', 'split_for_training', 'SignalAgainstReference', '
 # %% ../../nbs/bets/against_reference.ipynb #de3f8bdd
 import numpy as np
 
-from ..batches import Array, Batch, labeled_cells, pieces, unlabeled_cells
+from ..rows.batches import Array, Batch, labeled_cells, pieces, unlabeled_cells
 from .mean import MeanBets, PredictedMean
 from .mixture import mix_groups
 from .stakes import TYPICAL_SIZE, Evidence
 from .two_sample import difference_interval, least_product, new_bets, old_bets
-from ..predictors import Predictor
+from ..rows.predictors import Predictor
 
 # %% ../../nbs/bets/against_reference.ipynb #76c4958f
 class AgainstReference(Evidence):

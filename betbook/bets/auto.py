@@ -6,7 +6,7 @@ __all__ = ['ALTERNATIVES', 'Halves', 'log_wealth_for', 'Auto']
 # %% ../../nbs/bets/auto.ipynb #44fdc9d6
 import numpy as np
 
-from ..batches import Array, Batch
+from ..rows.batches import Array, Batch
 from .stakes import Evidence
 from .wealth import Bet
 

@@ -9,11 +9,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..batches import Array, Batch
+from ..rows.batches import Array, Batch
 from .against_reference import split_for_training
 from .wealth import log_sum_exp
-from ..predictors import widened
-from ..state import Stateful
+from ..rows.predictors import widened
+from ..ground.state import Stateful
 
 # %% ../../nbs/bets/checks.ipynb #e0f086e7
 FALSE_ALARM = 0.01

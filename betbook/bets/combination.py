@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..batches import Array, Batch
+from ..rows.batches import Array, Batch
 from .wealth import Bet, log_sum_exp
 
 # %% ../../nbs/bets/combination.ipynb #95f7d125

@@ -7,12 +7,12 @@ __all__ = ['Score', 'Sampler', 'exponential_score', 'population_e', 'soft_rank',
 from collections.abc import Callable
 
 import numpy as np
-
-from ..batches import Array, Batch
 from .wealth import Bet
-from ..errors import InputError, quoted
-from ..learners import Learner
-from ..reference import Dealer
+from ..ground.errors import InputError
+from ..ground.words import quoted
+from ..rows.batches import Array, Batch
+from ..rows.learners import Learner
+from ..rows.reference import Dealer
 
 # %% ../../nbs/bets/imputed.ipynb #577fe74f
 Score = Callable[[Array, float], Array]

@@ -10,9 +10,9 @@ from itertools import combinations
 import numpy as np
 from scipy.special import gammaln, xlog1py, xlogy
 
-from ..batches import Array, Batch
+from ..rows.batches import Array, Batch
 from .imputed import TunedSoftRank
-from ..learners import TableLearner
+from ..rows.learners import TableLearner
 
 # %% ../../nbs/bets/imputed_counts.ipynb #74927b12
 def score_of_count(ones: Array, rows: int, gamma: Array | float) -> Array:

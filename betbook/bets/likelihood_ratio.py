@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..batches import Array, Batch
+from ..rows.batches import Array, Batch
 from .wealth import Bet
-from ..nulls import rate_given_x
+from ..rows.nulls import rate_given_x
 
 # %% ../../nbs/bets/likelihood_ratio.ipynb #81df593a
 Tosses = Callable[[Batch], tuple[Array, Array]]

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..batches import Array, Batch, labeled_cells, pieces, scrambled, unlabeled_cells
+from ..rows.batches import Array, Batch, labeled_cells, pieces, scrambled, unlabeled_cells
 from .stakes import MOST_AT_RISK, SIGNS, Evidence, Stakes, oriented
 from .wealth import log_sum_exp
-from ..predictors import Predictor
-from ..state import Stateful
+from ..rows.predictors import Predictor
+from ..ground.state import Stateful
 
 # %% ../../nbs/bets/mean.ipynb #d5f3e8e8
 class Lines(NamedTuple):

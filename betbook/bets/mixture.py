@@ -6,10 +6,10 @@ __all__ = ['ALL_GROUPS_SHARE', 'LabelShiftMixture', 'mix_groups', 'ConceptShiftM
 # %% ../../nbs/bets/mixture.ipynb #f26cd0e4
 import numpy as np
 
-from ..batches import Array, Batch
+from ..rows.batches import Array, Batch
 from .stakes import MOST_AT_RISK, Evidence, Stakes, oriented
 from .wealth import log_sum_exp
-from ..nulls import rate_given_x
+from ..rows.nulls import rate_given_x
 
 # %% ../../nbs/bets/mixture.ipynb #923900dc
 def _label_stakes(rate: Array, stakes: Stakes) -> tuple[Array, Array]:

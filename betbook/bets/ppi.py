@@ -9,11 +9,11 @@ import math
 import numba
 import numpy as np
 
-from ..batches import Array, Batch
+from ..rows.batches import Array, Batch
 from .wealth import Bet
-from ..learners import TableLearner, draw_predictions
-from ..predictors import Predictor, widened
-from ..state import Stateful
+from ..rows.learners import TableLearner, draw_predictions
+from ..rows.predictors import Predictor, widened
+from ..ground.state import Stateful
 
 # %% ../../nbs/bets/ppi.ipynb #a5296b25
 class PooledLearner(Predictor):

@@ -6,7 +6,7 @@ __all__ = ['least_product', 'difference_interval', 'old_bets', 'new_bets']
 # %% ../../nbs/bets/two_sample.ipynb #8cf0a745
 import numpy as np
 
-from ..batches import Array
+from ..rows.batches import Array
 from .mean import Lines, MeanBets, bets_near
 from .stakes import EFFECT_SIZES, TYPICAL_SIZE, Stakes, shares_around
 

@@ -8,8 +8,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..batches import Array, Batch
-from ..state import Stateful
+from ..rows.batches import Array, Batch
+from ..ground.state import Stateful
 
 # %% ../../nbs/bets/wealth.ipynb #0b973f2f
 class Bet(Stateful):

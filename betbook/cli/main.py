@@ -24,7 +24,7 @@ def _width() -> int:
 
 
 def _test(flags: argparse.Namespace) -> int:
-    from betbook.cli.command import run_test
+    from betbook.jobs.compare import run_test
 
     summary = run_test(flags)
     _say(summary.json() if flags.json else summary.text(_width()))
@@ -35,7 +35,7 @@ def _plan(flags: argparse.Namespace) -> int:
     import dataclasses
     import json
 
-    from betbook.planning import plan
+    from betbook.testing.planning import plan
 
     needed = plan(
         flags.rate,
@@ -55,7 +55,7 @@ def _plan(flags: argparse.Namespace) -> int:
 
 
 def _demo(flags: argparse.Namespace) -> int:
-    from betbook.cli.demo import demo
+    from betbook.experiments.demo import demo
 
     _say(demo(flags.seed, min(_width(), 100)))
     return 0
@@ -261,8 +261,8 @@ def build_parser() -> argparse.ArgumentParser:
 
 # %% ../../nbs/cli/main.ipynb #1de95b21
 def _explain(error: Exception) -> str:
-    from betbook.errors import InputError
-    from betbook.files.streams import printable
+    from betbook.ground.errors import InputError
+    from betbook.ground.words import printable
 
     if isinstance(error, InputError | OSError):
         return printable(str(error))

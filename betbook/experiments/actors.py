@@ -16,7 +16,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 import betbook
-from ..errors import InputError, checked_count
+from ..ground.errors import InputError, checked_count
 from .private_ray import connected_ray
 
 # %% ../../nbs/experiments/actors.ipynb #8b93136b

@@ -23,7 +23,7 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 import betbook
-from ..errors import InputError, checked_count
+from ..ground.errors import InputError, checked_count
 from .actors import Task, run_tasks
 from .engine import Setting, run_block
 

@@ -18,7 +18,7 @@ from .census import census_setting
 from .engine import Setting
 from .simulation import Run
 from .sources import Pool
-from ..nulls import ConceptShift, LabelShift
+from ..rows.nulls import ConceptShift, LabelShift
 
 if TYPE_CHECKING:
     import altair as alt
@@ -34,7 +34,7 @@ class Figure:
 
     def chart(self, runs: Mapping[str, Run]) -> alt.LayerChart | alt.FacetChart:
         """The figure, with a panel for each run."""
-        from betbook.charts.power import power_chart
+        from betbook.views.charts.power import power_chart
 
         power = pd.concat(
             run.power().assign(setting=_panel_title(name)) for name, run in runs.items()

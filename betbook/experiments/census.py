@@ -8,12 +8,12 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from ..errors import BetbookWarning, InputError
+from ..ground.errors import BetbookWarning, InputError
 from .census_data import CODES, load_census
 from .engine import Setting
 from .sources import Rows
-from ..learners import checked_learner
-from ..reference import Reference
+from ..rows.learners import checked_learner
+from ..rows.reference import Reference
 
 # %% ../../nbs/experiments/census.ipynb #8f68e2fa
 def census_setting(old_year: int, new_year: int, methods: Sequence[str], learner: Any) -> Setting:

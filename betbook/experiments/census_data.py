@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ..ground.errors import InputError
 
 # %% ../../nbs/experiments/census_data.ipynb #5481ad8b
 SOURCE = (

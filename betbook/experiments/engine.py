@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 
 import betbook
-from ..batches import Array
+from ..rows.batches import Array
 from ..bets.likelihood_ratio import Oracle
-from ..errors import InputError, checked_count, checked_probability
+from ..ground.errors import InputError, checked_count, checked_probability
 from .sources import Rows, SampledReference, Truth, aligned_joint, stream
-from ..inputs import Encoder, PairEncoder
-from betbook.methods import (
+from ..rows.inputs import Encoder, PairEncoder
+from betbook.testing.methods import (
     Null,
     Options,
     Question,
@@ -28,11 +28,11 @@ from betbook.methods import (
     question_about,
     question_about_sample,
 )
-from ..nulls import Law, Paired
-from ..panel import Panel
-from ..reference import Reference
-from ..saving import describe_code
-from ..state import pack
+from ..rows.nulls import Law, Paired
+from ..testing.panel import Panel
+from ..rows.reference import Reference
+from ..testing.saving import describe_code
+from ..ground.state import pack
 
 # %% ../../nbs/experiments/engine.ipynb #80820d0c
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,7 @@ from urllib.parse import urlsplit
 
 import psutil
 
-from ..errors import InputError
+from ..ground.errors import InputError
 
 # %% ../../nbs/experiments/private_ray.ipynb #7199bb03
 QUIET_ENVIRONMENT = {

@@ -19,7 +19,7 @@ import pandas as pd
 from .blocks import Stops, run_settings
 from .engine import Setting
 from .sources import SampledReference, Truth
-from ..methods import Null
+from ..testing.methods import Null
 
 if TYPE_CHECKING:
     import altair as alt
@@ -55,7 +55,7 @@ class Run:
 
     def chart(self) -> alt.LayerChart | alt.FacetChart:
         """Power against step, a curve a method, with bands of one standard error."""
-        from betbook.charts.power import power_chart
+        from betbook.views.charts.power import power_chart
 
         return power_chart(self.power())
 

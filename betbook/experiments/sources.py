@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-
-from ..batches import Array, Batch
-from ..errors import InputError, quoted
-from ..inputs import Encoder, Group
-from ..nulls import ConceptShift, LabelShift, Law, draw_rows
+from ..ground.errors import InputError
+from ..ground.words import quoted
+from ..rows.batches import Array, Batch
+from ..rows.inputs import Encoder, Group
+from ..rows.nulls import ConceptShift, LabelShift, Law, draw_rows
 
 # %% ../../nbs/experiments/sources.ipynb #f6c9ae29
 @dataclass(frozen=True, eq=False)

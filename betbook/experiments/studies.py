@@ -14,7 +14,7 @@ import pandas as pd
 from .catalog import EXPERIMENTS, Experiment, Figure
 from .engine import Setting
 from .sources import Rows, SampledReference
-from ..nulls import ConceptShift, LabelShift, Paired, Rate
+from ..rows.nulls import ConceptShift, LabelShift, Paired, Rate
 
 # %% ../../nbs/experiments/studies.ipynb #4545d5e1
 JUDGE, WEAK_JUDGE = (0.2, 0.9), (0.35, 0.65)

@@ -18,9 +18,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-
-from ..errors import InputError
-from .streams import listed, quoted
+from ..ground.errors import InputError
+from ..ground.words import listed, quoted
 
 # %% ../../nbs/files/columns.ipynb #3fa4438f
 @dataclass(frozen=True)

@@ -21,8 +21,6 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
-
-from ..errors import InputError
 from betbook.files.columns import (
     HEAD_ROWS,
     Request,
@@ -32,7 +30,9 @@ from betbook.files.columns import (
     holds,
     table_from_rows,
 )
-from .streams import CHUNK_BYTES, counted, peek, quoted
+from .streams import CHUNK_BYTES, peek
+from ..ground.errors import InputError
+from ..ground.words import counted, quoted
 
 # %% ../../nbs/files/delimited.ipynb #2d9636f0
 MAX_CELL_CHARACTERS = 10**8

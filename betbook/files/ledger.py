@@ -13,11 +13,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-
-from ..batches import Array
-from ..errors import InputError
 from .rows import Rows, hashes
-from .streams import counted, quoted
+from ..ground.errors import InputError
+from ..ground.words import counted, quoted
+from ..rows.batches import Array
 
 # %% ../../nbs/files/ledger.ipynb #4256b20e
 _LABEL_BITS = np.uint64(2**32 - 1)

@@ -16,10 +16,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from ..errors import InputError
 from .columns import Request, Table, choose_part
 from .records import Record, flatten, table_from_records
-from .streams import counted, listed, quoted
+from ..ground.errors import InputError
+from ..ground.words import counted, listed, quoted
 
 # %% ../../nbs/files/logs.ipynb #77c3b5a5
 ITEM = "item"

@@ -15,7 +15,7 @@ from typing import IO, Any
 
 import pandas as pd
 
-from ..errors import InputError
+from ..ground.errors import InputError
 from betbook.files.columns import (
     HEAD_ROWS,
     Request,

@@ -15,13 +15,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-
-from ..batches import Array
-from ..errors import InputError
 from .columns import Request, Table, folded
-from .streams import counted, listed, quoted
 from .tables import load_table
 from .values import Column, Reading, Vocabulary, read_labels, read_predictor
+from ..ground.errors import InputError
+from ..ground.words import counted, listed, quoted
+from ..rows.batches import Array
 
 PathLike = str | os.PathLike[str]
 

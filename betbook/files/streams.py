@@ -4,9 +4,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['GIGABYTE', 'MAX_FILE_BYTES', 'MAX_UNPACKED_BYTES', 'MAX_DOCUMENT_BYTES', 'MAX_PACKING', 'CHUNK_BYTES', 'printable',
-           'quoted', 'listed', 'counted', 'check_size', 'unpacked_limit', 'display_name', 'peek', 'chunks', 'opened',
-           'as_utf8']
+__all__ = ['GIGABYTE', 'MAX_FILE_BYTES', 'MAX_UNPACKED_BYTES', 'MAX_DOCUMENT_BYTES', 'MAX_PACKING', 'CHUNK_BYTES', 'check_size',
+           'unpacked_limit', 'display_name', 'peek', 'chunks', 'opened', 'as_utf8']
 
 # %% ../../nbs/files/streams.ipynb #7dde8f56
 import codecs
@@ -15,38 +14,13 @@ import io
 import os
 import sys
 import tempfile
-import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO
 
-from ..errors import InputError
-
-# %% ../../nbs/files/streams.ipynb #485442f5
-def printable(text: str) -> str:
-    """`text` on one line, with control and formatting characters written as escapes."""
-    hidden = {"Cc", "Cf", "Cs", "Zl", "Zp"}
-    return "".join(
-        ascii(char)[1:-1] if unicodedata.category(char) in hidden else char for char in text
-    )
-
-
-def quoted(text: str) -> str:
-    """A value from a file, as a message shows it."""
-    return f"'{printable(text if len(text) <= 60 else text[:57] + '...')}'"
-
-
-def listed(texts: Iterable[str], most: int = 5) -> str:
-    """The first few of `texts`, quoted."""
-    texts = list(texts)
-    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
-    return ", ".join(map(quoted, texts[:most])) + rest
-
-
-def counted(count: int, noun: str) -> str:
-    """A count with its noun: `1 row`, `2,000 rows`."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+from ..ground.errors import InputError
+from ..ground.words import printable, quoted
 
 # %% ../../nbs/files/streams.ipynb #d15f1a52
 GIGABYTE = 10**9

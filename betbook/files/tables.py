@@ -17,9 +17,6 @@ from typing import IO, Any
 
 import pandas as pd
 import pyarrow as pa
-
-from ..errors import InputError
-from . import logs
 from betbook.files.columns import (
     HEAD_ROWS,
     Request,
@@ -42,10 +39,12 @@ from betbook.files.streams import (
     display_name,
     opened,
     peek,
-    printable,
-    quoted,
     unpacked_limit,
 )
+from ..ground.errors import InputError
+from ..ground.words import printable, quoted
+
+from . import logs
 
 # %% ../../nbs/files/tables.ipynb #f10095bf
 @contextmanager

@@ -20,12 +20,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-
-from ..batches import Array
-from ..errors import InputError
 from .columns import Table, folded
-from .streams import counted, listed, quoted
-from ..inputs import MOST_GROUPS
+from ..ground.errors import InputError
+from ..ground.words import counted, listed, quoted
+from ..rows.batches import Array
+from ..rows.inputs import MOST_GROUPS
 
 # %% ../../nbs/files/values.ipynb #13d81a49
 SUCCESSES = ("yes", "y", "true", "t", "pass", "passed", "correct", "right", "success")

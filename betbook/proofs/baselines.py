@@ -8,10 +8,10 @@ from collections.abc import Callable, Sequence
 
 from ..bets.combination import ExponentiatedGradient
 from ..bets.wealth import Bet
-from ..errors import checked_choice
-from ..methods import Options, check_fit, question_about
-from ..nulls import LabelShift, Law
-from ..panel import Panel
+from ..ground.errors import checked_choice
+from ..testing.methods import Options, check_fit, question_about
+from ..rows.nulls import LabelShift, Law
+from ..testing.panel import Panel
 from .checks import Check
 from .enumeration import Player, every_batch, joints, play
 

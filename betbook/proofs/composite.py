@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import checked_count
-from ..learners import TableLearner
-from ..nulls import Law
+from ..ground.errors import checked_count
+from ..rows.learners import TableLearner
+from ..rows.nulls import Law
 from .checks import Check
 from .enumeration import count_pmfs, every_table, joints, paper_learner
 from .power_label_shift import mean_payoffs

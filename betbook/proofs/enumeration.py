@@ -11,22 +11,22 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
-
-from ..batches import Array, Batch
 from ..bets.imputed_counts import ImputedCounts, all_tables, ones_pmf, sum_pmf
 from ..bets.wealth import Bet
-from ..errors import InputError, checked_count, quoted
-from ..inputs import Encoder
-from betbook.learners import (
+from ..ground.errors import InputError, checked_count
+from ..ground.words import quoted
+from .checks import require_small, sequences
+from .ville import crossing_chance
+from ..rows.batches import Array, Batch
+from ..rows.inputs import Encoder
+from betbook.rows.learners import (
     BayesClassifier,
     ClassifierLearner,
     TableLearner,
     ThresholdClassifier,
     checked_learner,
 )
-from ..nulls import LabelShift, Law
-from .checks import require_small, sequences
-from .ville import crossing_chance
+from ..rows.nulls import LabelShift, Law
 
 # %% ../../nbs/proofs/enumeration.ipynb #cd47ca89
 def joints(null: Law, truth: Law | None) -> tuple[Array, Array]:

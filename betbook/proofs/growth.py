@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..batches import Array
+from ..rows.batches import Array
 from ..bets.imputed import Score, exponential_score, population_e
-from ..errors import InputError, checked_count, checked_probability
-from ..nulls import Law
+from ..ground.errors import InputError, checked_count, checked_probability
+from ..rows.nulls import Law
 from .checks import Check
 from .enumeration import count_pmfs, joints, paper_learner, play_imputed
 

@@ -6,8 +6,8 @@ __all__ = ['total_variation', 'check_identifiability']
 # %% ../../nbs/proofs/identifiability.ipynb #5a691563
 import numpy as np
 
-from ..batches import Array
-from ..nulls import LabelShift, Law, rate_given_x
+from ..rows.batches import Array
+from ..rows.nulls import LabelShift, Law, rate_given_x
 from .checks import Check
 from .enumeration import joints
 

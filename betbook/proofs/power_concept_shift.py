@@ -7,13 +7,13 @@ __all__ = ['check_coin_mixture', 'check_frequency_dominance']
 from typing import Any
 
 import numpy as np
-
-from ..errors import InputError, checked_count, quoted
-from ..learners import BayesClassifier
-from ..nulls import Law
+from ..ground.errors import InputError, checked_count
+from ..ground.words import quoted
 from .checks import Check, Distribution
 from .dominance import check_dominance
 from .enumeration import every_table, joints
+from ..rows.learners import BayesClassifier
+from ..rows.nulls import Law
 
 # %% ../../nbs/proofs/power_concept_shift.ipynb #5a5d86ae
 def check_coin_mixture(lower: Distribution, higher: Distribution, tosses: int = 1) -> Check:

@@ -8,16 +8,16 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-
-from ..batches import Array
 from ..bets.imputed import population_e
 from ..bets.imputed_counts import score_of_count
-from ..errors import InputError, quoted
-from ..learners import ThresholdClassifier
-from ..nulls import Law
+from ..ground.errors import InputError
+from ..ground.words import quoted
 from .checks import Check, Distribution
 from .dominance import check_dominance
 from .enumeration import count_pmfs, every_table, joints, play_imputed
+from ..rows.batches import Array
+from ..rows.learners import ThresholdClassifier
+from ..rows.nulls import Law
 
 # %% ../../nbs/proofs/power_label_shift.ipynb #ab3a5e3e
 def check_fixed_rows_dominance(

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..batches import Array
+from ..rows.batches import Array
 from ..bets.imputed import population_e
 from ..bets.imputed_counts import score_of_count
-from ..errors import InputError, checked_count, checked_probability
-from ..nulls import Law
+from ..ground.errors import InputError, checked_count, checked_probability
+from ..rows.nulls import Law
 from .checks import Check, require_small, sequences
 from .enumeration import count_chances, count_pmfs, every_table, joints
 from .identifiability import total_variation

@@ -7,9 +7,9 @@ __all__ = ['check_soft_rank', 'check_rank_p_value', 'check_rank_bound']
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..batches import Array
+from ..rows.batches import Array
 from ..bets.imputed import soft_rank
-from ..errors import InputError, checked_count, checked_probability
+from ..ground.errors import InputError, checked_count, checked_probability
 from .checks import Check, Distribution, require_small, sequences
 
 # %% ../../nbs/proofs/soft_rank.ipynb #871cfd97

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..batches import Array, Batch
+from ..rows.batches import Array, Batch
 from ..bets.imputed import Imputed, Score, exponential_score, population_e
-from ..errors import InputError, checked_count
-from ..nulls import Law
+from ..ground.errors import InputError, checked_count
+from ..rows.nulls import Law
 from .checks import Check, require_small, sequences
 from .enumeration import count_pmfs, play_imputed
 

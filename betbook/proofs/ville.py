@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..batches import Array
-from ..errors import InputError, checked_count, checked_probability
+from ..rows.batches import Array
+from ..ground.errors import InputError, checked_count, checked_probability
 from betbook.proofs.checks import (
     TOLERANCE,
     Check,

@@ -147,11 +147,11 @@ def test_the_menu_opens_on_a_phone(page, site):
     visit(page, site + "nbs/index.html")
     page.locator(".primary-toggle:visible").click()
     page.get_by_role("link", name="The power chart").click()
-    expect(page).to_have_url(site + "nbs/charts/power.html")
+    expect(page).to_have_url(site + "nbs/views/charts/power.html")
 
 
 def test_a_power_chart_has_tooltips_and_legend_toggles(page, site):
-    visit(page, site + "nbs/charts/power.html")
+    visit(page, site + "nbs/views/charts/power.html")
     chart = page.locator(".chart").first
     chart.locator(".role-mark.mark-symbol path").nth(20).hover(force=True)
     expect(page.locator("#vg-tooltip-element")).to_contain_text("Standard error")
@@ -185,6 +185,6 @@ def test_the_explorer_redraws_when_a_control_moves(page, site):
 
 def test_charts_and_maths_also_render_from_a_file(browser):
     page = browser.new_page()
-    visit(page, (BOOK / "nbs/charts/wealth.html").as_uri())
+    visit(page, (BOOK / "nbs/views/charts/wealth.html").as_uri())
     assert page.locator(".chart svg.marks").count() == 2
     assert page.locator("mjx-container").count() > 0

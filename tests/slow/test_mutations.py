@@ -75,7 +75,7 @@ MUTATIONS = {
         "check_combination(['lr_x', 'lr_y'], null)",
     ),
     "the threshold classifier is turned round": Mutation(
-        "learners.py",
+        "rows/learners.py",
         "weight[..., 1] > self.tau",
         "weight[..., 1] < self.tau",
         "check_composite(null, worse)",

@@ -12,7 +12,7 @@ import psutil
 import pytest
 from isolation import isolated, other_processes, require, wait_until
 
-from betbook.errors import InputError
+from betbook.ground.errors import InputError
 from betbook.experiments.actors import Task, run_tasks
 from betbook.experiments.private_ray import private_ray
 
