@@ -1,4 +1,4 @@
-"""The cost of `SequentialTest.update` with `auto` and a known binary null."""
+"""The cost of `SequentialTest.update` with `auto`, against a known null and a reference."""
 
 import sys
 import time
@@ -35,15 +35,18 @@ def measure():
     batches = [batch() for _ in range(BATCHES)]
     old = bb.SequentialTest(NULL)
     feed(old, 30 * batches)
-    numpy, early, late = least_seconds(
+    reference = bb.Reference(*batch(1000, 9000))
+    numpy, early, late, sampled = least_seconds(
         draw_raw_values,
         lambda: feed(bb.SequentialTest(NULL), batches),
         partial(feed, old, batches),
+        lambda: feed(bb.SequentialTest(reference), batches),
         runs=5,
     )
     milliseconds = 1000 * early / BATCHES
     yield f"update ({milliseconds:.2f} ms) / drawing its batch", early / numpy, "at most", 100
     yield "update after 30,000 steps / at the start", late / early, "at most", 1.2
+    yield "update against a reference / a known null", sampled / early, "at most", 3
 
     for n in (100_000, 1_000_000):
         rows = batch(n, 1_000_000 - n)

@@ -2,6 +2,7 @@
 
 import json
 import lzma
+import re
 from pathlib import Path
 
 import pytest
@@ -31,9 +32,25 @@ def test_a_released_format_opens_and_goes_on(path):
         test = bb.SequentialTest.from_dict(entry["saved"])
         assert test.result.labeled == entry["labeled"] and len(test.history) == entry["steps"]
         result = test.update(*entry["next"])
-        assert [result.log_e_value, *result.interval] == pytest.approx(entry["then"], abs=1e-6), (
-            name
-        )
+        log_e, low, high = entry["then"]
+        # The ends of a difference's interval are bounds, which a release may find more closely.
+        slack = 0.005 * (high - low) if name.startswith("reference") else 1e-6
+        assert result.log_e_value == pytest.approx(log_e, abs=1e-6), name
+        assert result.interval == pytest.approx((low, high), abs=slack), name
+
+
+def keys_in(value):
+    if isinstance(value, dict):
+        return set(value).union(*map(keys_in, value.values()))
+    return set().union(*map(keys_in, value)) if isinstance(value, list) else set()
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_every_stored_key_is_written_down(name):
+    page = Path(__file__).parents[1] / "nbs" / "reference" / "format_test.md"
+    test = start(name)
+    test.update(*batches(name, [(15, 30)])[0])
+    assert keys_in(test.to_dict()) <= set(re.findall("`([^`]+)`", page.read_text()))
 
 
 def test_the_current_format_has_a_fixture():

@@ -6,23 +6,25 @@ __all__ = ['AgainstReference', 'split_for_training', 'SignalAgainstReference', '
 # %% ../../nbs/bets/against_reference.ipynb #de3f8bdd
 import numpy as np
 
-from ..rows.batches import Array, Batch, labeled_cells, pieces, unlabeled_cells
 from .mean import MeanBets, PredictedMean
 from .mixture import mix_groups
 from .stakes import TYPICAL_SIZE, Evidence
-from .two_sample import difference_interval, least_product, new_bets, old_bets
+from .two_sample import interval_above, least_product, new_bets, old_bets, polygon_below
+from ..ground.state import stored
+from ..rows.batches import Array, Batch, labeled_cells, pieces, unlabeled_cells
 from ..rows.predictors import Predictor
 
 # %% ../../nbs/bets/against_reference.ipynb #76c4958f
 class AgainstReference(Evidence):
     "Evidence that the mean label differs from the reference's, assuming nothing about X."
 
-    saved = ("old", "new", "log_sides")
+    saved = stored(old="old", new="new", log_sides="log_sides")
 
     def __init__(self, rows: Batch, predictor: Predictor, effect: float | None, seed: int) -> None:
         self.old = old_bets(np.full(rows.realizations, rows.n))
         PredictedMean(self.old, predictor, seed).read(rows)
         self.new = PredictedMean(new_bets(self.old, effect), predictor, seed)
+        self._polygons: dict[float, tuple[Array, Array]] = {}
         self.log_sides = np.zeros((rows.realizations, 2))
 
     def step(self, batch: Batch) -> None:
@@ -32,7 +34,9 @@ class AgainstReference(Evidence):
 
     def interval(self, alpha: float) -> tuple[Array, Array]:
         "The two ends of a confidence sequence for the new mean minus the old."
-        return difference_interval(self.old.lines, self.new.bets.lines, alpha)
+        if alpha not in self._polygons:
+            self._polygons[alpha] = polygon_below(self.old.lines, alpha)
+        return interval_above(self._polygons[alpha], self.new.bets.lines, alpha)
 
 # %% ../../nbs/bets/against_reference.ipynb #2459f161
 def split_for_training(rows: Batch) -> tuple[Batch, Batch]:
@@ -44,7 +48,15 @@ def split_for_training(rows: Batch) -> tuple[Batch, Batch]:
 class SignalAgainstReference(Evidence):
     "Evidence from X alone that the rate differs from the reference's, under label shift."
 
-    saved = ("predictor", "lowest", "span", "log_direction", "old", "new", "log_sides")
+    saved = stored(
+        predictor="predictor",
+        lowest="lowest",
+        span="span",
+        log_direction="log_direction",
+        old="old",
+        new="new",
+        log_sides="log_sides",
+    )
 
     def __init__(
         self, rows: Batch, predictor: Predictor, drift: float, effect: float | None
@@ -88,7 +100,7 @@ class SignalAgainstReference(Evidence):
 class GroupsAgainstReference(Evidence):
     "Evidence that some group's rate differs from the reference's. `overall` must step first."
 
-    saved = ("old", "new", "log_groups", "log_sides")
+    saved = stored(old="old", new="new", log_groups="log_groups", log_sides="log_sides")
     LABELS = np.array([0.0, 1.0])
 
     def __init__(self, rows: Batch, overall: Evidence, effect: float | None) -> None:

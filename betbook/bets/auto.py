@@ -6,9 +6,10 @@ __all__ = ['ALTERNATIVES', 'Halves', 'log_wealth_for', 'Auto']
 # %% ../../nbs/bets/auto.ipynb #44fdc9d6
 import numpy as np
 
-from ..rows.batches import Array, Batch
 from .stakes import Evidence
 from .wealth import Bet
+from ..ground.state import stored
+from ..rows.batches import Array, Batch
 
 # %% ../../nbs/bets/auto.ipynb #5a921ef5
 ALTERNATIVES = ("greater", "less", "two-sided")
@@ -17,7 +18,7 @@ ALTERNATIVES = ("greater", "less", "two-sided")
 class Halves(Evidence):
     "The average of two kinds of evidence, which must have taken their step first."
 
-    saved = ("log_sides",)
+    saved = stored(log_sides="log_sides")
 
     def __init__(self, first: Evidence, second: Evidence) -> None:
         self.first, self.second, self.log_sides = first, second, first.log_sides

@@ -9,11 +9,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..rows.batches import Array, Batch
 from .against_reference import split_for_training
 from .wealth import log_sum_exp
+from ..ground.state import Stateful, stored
+from ..rows.batches import Array, Batch
 from ..rows.predictors import widened
-from ..ground.state import Stateful
 
 # %% ../../nbs/bets/checks.ipynb #e0f086e7
 FALSE_ALARM = 0.01
@@ -60,7 +60,7 @@ def _tosses(batch: Batch, given_label: bool) -> Array:
 class ShiftCheck(Stateful):
     "Bets that the chance of some bucket, `given_label` or not, is outside `low` to `high`."
 
-    saved = ("heads", "fired")
+    saved = stored(heads="heads", fired="fired")
     LOG_ODDS = np.array([0.1, 0.25, 0.6, 1.5, 4.0])
 
     def __init__(
@@ -112,7 +112,7 @@ def check_against_reference(rows: Batch, given_label: bool, drift: float) -> Shi
 class SamplingCheck(Stateful):
     "Bets that labeled and unlabeled rows differ in X."
 
-    saved = ("excess", "variance", "fired")
+    saved = stored(excess="excess", variance="variance", fired="fired")
     PRECISION = 5.0
 
     def __init__(self) -> None:

@@ -8,14 +8,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..rows.batches import Array, Batch
 from .wealth import Bet, log_sum_exp
+from ..ground.state import stored
+from ..rows.batches import Array, Batch
 
 # %% ../../nbs/bets/combination.ipynb #95f7d125
 class ExponentiatedGradient(Bet):
     "A portfolio of bets, each of which must have taken its step first."
 
-    saved = (*Bet.saved, "log_weights")
+    saved = Bet.saved | stored(log_weights="log_weights")
     RATE, WEIGHT_FLOOR = 0.7, 1e-12
 
     def __init__(self, parts: Sequence[Bet]) -> None:

@@ -7,8 +7,10 @@ __all__ = ['Score', 'Sampler', 'exponential_score', 'population_e', 'soft_rank',
 from collections.abc import Callable
 
 import numpy as np
+
 from .wealth import Bet
 from ..ground.errors import InputError
+from ..ground.state import stored
 from ..ground.words import quoted
 from ..rows.batches import Array, Batch
 from ..rows.learners import Learner
@@ -40,7 +42,7 @@ def soft_rank(observed: Array, null_total: Array, M: int) -> Array:
 class TunedSoftRank(Bet):
     "The soft rank of a score with a parameter gamma, which AdaGrad tunes after each bet."
 
-    saved = (*Bet.saved, "gamma", "squared_slopes", "rng")
+    saved = Bet.saved | stored(gamma="gamma", squared_slopes="squared_slopes", rng="rng")
     RATE, LEAST_GAMMA, NUDGE = 1e-4, 0.01, 1e-5
 
     def __init__(self, M: int, realizations: int, rng: np.random.Generator) -> None:
@@ -65,7 +67,7 @@ class TunedSoftRank(Bet):
 class Imputed(TunedSoftRank):
     "The imputed e-process for any learner, null sampler and score."
 
-    saved = (*TunedSoftRank.saved, "dealer")
+    saved = TunedSoftRank.saved | stored(dealer="dealer")
 
     def __init__(
         self,

@@ -10,8 +10,8 @@ from itertools import combinations
 import numpy as np
 from scipy.special import gammaln, xlog1py, xlogy
 
-from ..rows.batches import Array, Batch
 from .imputed import TunedSoftRank
+from ..rows.batches import Array, Batch
 from ..rows.learners import TableLearner
 
 # %% ../../nbs/bets/imputed_counts.ipynb #74927b12

@@ -8,8 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..rows.batches import Array, Batch
 from .wealth import Bet
+from ..ground.state import stored
+from ..rows.batches import Array, Batch
 from ..rows.nulls import rate_given_x
 
 # %% ../../nbs/bets/likelihood_ratio.ipynb #81df593a
@@ -19,7 +20,7 @@ Tosses = Callable[[Batch], tuple[Array, Array]]
 class PlugInRatio(Bet):
     "One ratio for each coin in `null`, multiplied. `tosses` gives each coin's heads and total."
 
-    saved = (*Bet.saved, "heads", "total")
+    saved = Bet.saved | stored(heads="heads", total="total")
 
     def __init__(self, null: Array, tosses: Tosses, realizations: int) -> None:
         super().__init__(realizations)

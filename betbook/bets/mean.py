@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..rows.batches import Array, Batch, labeled_cells, pieces, scrambled, unlabeled_cells
 from .stakes import MOST_AT_RISK, SIGNS, Evidence, Stakes, oriented
 from .wealth import log_sum_exp
+from ..ground.state import Stateful, stored
+from ..rows.batches import Array, Batch, labeled_cells, pieces, scrambled, unlabeled_cells
 from ..rows.predictors import Predictor
-from ..ground.state import Stateful
 
 # %% ../../nbs/bets/mean.ipynb #d5f3e8e8
 class Lines(NamedTuple):
@@ -31,9 +31,14 @@ class Lines(NamedTuple):
         total = log_sum_exp(purses)[..., None]
         return total, np.vecdot(np.exp(purses - total), self.slopes)[..., None]
 
+    def refuted_by_one_purse(self, level: float, least: float = 0.0) -> Array:
+        "The greatest mean against which one purse alone reaches `level`, on an axis of length one."
+        reach = (self.heights - level) / (self.slopes + 1e-300)
+        return np.asarray(reach.max(axis=-1, keepdims=True, initial=least))
+
     def refuted_up_to(self, level: float) -> Array:
         "A mean such that the log wealth against anything below it is at least `level`."
-        m = ((self.heights - level) / (self.slopes + 1e-300)).max(axis=-1, keepdims=True, initial=0)
+        m = self.refuted_by_one_purse(level)
         total, fall = self.tangent(m)
         # The log wealth is convex, so Newton's step from the left cannot go too far.
         return np.asarray(m + np.maximum(total - level, 0) / (fall + 1e-300))[..., 0]
@@ -61,7 +66,18 @@ class MeanBets(Stateful):
     The running mean and variance start from `guess` and `variance`, which count as `trust` rows.
     """
 
-    saved = ("guess", "trust", "heights", "slopes", "count", "total", "yy", "yq", "qq", "variance")
+    saved = stored(
+        guess="guess",
+        trust="trust",
+        heights="heights",
+        slopes="slopes",
+        count="count",
+        total="total",
+        yy="yy",
+        yq="yq",
+        qq="qq",
+        variance="variance",
+    )
 
     def __init__(self, stakes: Stakes, guess: Array, variance: Array, trust: Array | float) -> None:
         self.stakes, self.guess, self.trust = stakes, guess, trust
@@ -132,7 +148,7 @@ def bets_near(guess: Array, stakes: Stakes, most_trust: Array | float = np.inf) 
 class PredictedMean(Stateful):
     "Mean bets on the labels, with their noise cancelled by a predictor."
 
-    saved = ("bets", "predictor", "seen")
+    saved = stored(bets="bets", predictor="predictor", seen="seen")
     MOST_IN_ONE_PIECE = 64
 
     def __init__(self, bets: MeanBets, predictor: Predictor, seed: int) -> None:
@@ -165,7 +181,7 @@ class PredictedMean(Stateful):
 class AgainstRate(Evidence):
     "Evidence that the mean label differs from `theta`, assuming nothing about X."
 
-    saved = ("new", "log_sides")
+    saved = stored(new="new", log_sides="log_sides")
 
     def __init__(self, theta: Array, stakes: Stakes, predictor: Predictor, seed: int) -> None:
         self.theta, self._null = theta, oriented(theta)

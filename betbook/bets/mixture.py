@@ -6,9 +6,10 @@ __all__ = ['ALL_GROUPS_SHARE', 'LabelShiftMixture', 'mix_groups', 'ConceptShiftM
 # %% ../../nbs/bets/mixture.ipynb #f26cd0e4
 import numpy as np
 
-from ..rows.batches import Array, Batch
 from .stakes import MOST_AT_RISK, Evidence, Stakes, oriented
 from .wealth import log_sum_exp
+from ..ground.state import stored
+from ..rows.batches import Array, Batch
 from ..rows.nulls import rate_given_x
 
 # %% ../../nbs/bets/mixture.ipynb #923900dc
@@ -23,7 +24,7 @@ def _label_stakes(rate: Array, stakes: Stakes) -> tuple[Array, Array]:
 class LabelShiftMixture(Evidence):
     "The likelihood ratio of all rows against the law `joint`, averaged over effects."
 
-    saved = ("log_purses", "log_sides")
+    saved = stored(log_purses="log_purses", log_sides="log_sides")
 
     def __init__(self, joint: Array, drift: float, stakes: Stakes, realizations: int) -> None:
         joint = joint.reshape(-1, *joint.shape[-2:])
@@ -58,7 +59,7 @@ def mix_groups(all_groups: Array, each_group: Array, share: float = ALL_GROUPS_S
 class ConceptShiftMixture(Evidence):
     "The likelihood ratio of the labels given X, averaged over effects and over which groups moved."
 
-    saved = ("log_ratios", "log_groups", "log_sides")
+    saved = stored(log_ratios="log_ratios", log_groups="log_groups", log_sides="log_sides")
 
     def __init__(self, joint: Array, stakes: Stakes, realizations: int) -> None:
         self.stakes, self.on_label = stakes, _label_stakes(rate_given_x(joint), stakes)[1]

@@ -9,17 +9,17 @@ import math
 import numba
 import numpy as np
 
-from ..rows.batches import Array, Batch
 from .wealth import Bet
+from ..ground.state import Stateful, stored
+from ..rows.batches import Array, Batch
 from ..rows.learners import TableLearner, draw_predictions
 from ..rows.predictors import Predictor, widened
-from ..ground.state import Stateful
 
 # %% ../../nbs/bets/ppi.ipynb #a5296b25
 class PooledLearner(Predictor):
     "A table learner fitted on all earlier batches."
 
-    saved = ("table", "rng")
+    saved = stored(table="table", rng="rng")
 
     def __init__(self, learner: TableLearner, realizations: int, rng: np.random.Generator) -> None:
         self.learner, self.rng = learner, rng
@@ -49,7 +49,7 @@ def _run_means(predictions: Array, n: int) -> tuple[Array, Array]:
 class CorrectedLabels(Stateful):
     "Turns each batch into the values `v`, one a labeled row. With no predictor, epsilon is 0."
 
-    saved = ("predictor", "labeled", "rows", "sums")
+    saved = stored(predictor="predictor", labeled="labeled", rows="rows", sums="sums")
 
     def __init__(self, theta: Array, predictor: Predictor | None, realizations: int) -> None:
         self.theta, self.predictor = np.reshape(theta, (-1, 1)), predictor
@@ -106,7 +106,7 @@ def _online_newton(v: Array, stake: Array, curvature: Array, lowest: float) -> A
 class PPI(Bet):
     "Bets on corrected labels, which must have taken their step first."
 
-    saved = (*Bet.saved, "stake", "curvature")
+    saved = Bet.saved | stored(stake="stake", curvature="curvature")
 
     def __init__(self, labels: CorrectedLabels, one_sided: bool, realizations: int) -> None:
         super().__init__(realizations)

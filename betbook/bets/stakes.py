@@ -44,8 +44,8 @@ class Stakes:
         return np.asarray(np.minimum(stakes, MOST_AT_RISK / most_lost))
 
 # %% ../../nbs/bets/stakes.ipynb #81903533
-from ..rows.batches import Batch
 from ..ground.state import Stateful
+from ..rows.batches import Batch
 
 SIGNS = np.array([[1.0], [-1.0]])
 

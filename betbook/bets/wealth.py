@@ -4,18 +4,16 @@
 __all__ = ['Bet', 'log_sum_exp']
 
 # %% ../../nbs/bets/wealth.ipynb #48f59f88
-from typing import ClassVar
-
 import numpy as np
 
+from ..ground.state import Stateful, stored
 from ..rows.batches import Array, Batch
-from ..ground.state import Stateful
 
 # %% ../../nbs/bets/wealth.ipynb #0b973f2f
 class Bet(Stateful):
     "A bettor in each realization. `log_e` is the last step's log payoff, `log_wealth` their sum."
 
-    saved: ClassVar[tuple[str, ...]] = ("log_e", "log_wealth")
+    saved = stored(log_e="log_e", log_wealth="log_wealth")
 
     def __init__(self, realizations: int) -> None:
         self.log_e: Array = np.zeros(realizations)

@@ -23,9 +23,9 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 import betbook
-from ..ground.errors import InputError, checked_count
 from .actors import Task, run_tasks
 from .engine import Setting, run_block
+from ..ground.errors import InputError, checked_count
 
 Stops = NDArray[np.int64]
 

@@ -13,8 +13,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from .pools import JUDGE_LLAMA, JUDGE_QWEN
-from ..testing.referee import SHIFT_WARNINGS
 from ..rows.reference import Reference
+from ..testing.alarms import SHIFT_WARNINGS
 from ..testing.results import Result, format_wealth
 from ..testing.sequential import SequentialTest
 

@@ -10,16 +10,21 @@ import json
 import math
 import re
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import betbook
-from ..rows.batches import Array
 from ..bets.likelihood_ratio import Oracle
-from ..ground.errors import InputError, checked_count, checked_probability
+from ..bets.wealth import Bet
 from .sources import Rows, SampledReference, Truth, aligned_joint, stream
+from ..ground.errors import InputError, checked_count, checked_probability
+from ..ground.state import pack
+from ..rows.batches import Array
 from ..rows.inputs import Encoder, PairEncoder
+from ..rows.nulls import Law, Paired
+from ..rows.reference import Reference
 from betbook.testing.methods import (
     Null,
     Options,
@@ -28,11 +33,8 @@ from betbook.testing.methods import (
     question_about,
     question_about_sample,
 )
-from ..rows.nulls import Law, Paired
 from ..testing.panel import Panel
-from ..rows.reference import Reference
 from ..testing.saving import describe_code
-from ..ground.state import pack
 
 # %% ../../nbs/experiments/engine.ipynb #80820d0c
 @dataclass(frozen=True, eq=False)
@@ -110,18 +112,17 @@ def _question(setting: Setting, seed: int, rng: np.random.Generator, size: int) 
     return question_about_sample(rows, encoder, null.assume, null.drift, null.exact)
 
 
-def _seat(method: str, panel: Panel, truth: Truth) -> Any:
+def _seat(method: str, panel: Panel, truth: Truth) -> Bet:
     question = panel.question
     if method == "oracle":
         if question.joint is None or not isinstance(truth, Law):
             raise InputError("method 'oracle' needs a null and a truth that are both laws")
         joint = aligned_joint(truth, question.encoder)
-        panel.parts[method] = Oracle(question.joint, joint, panel.realizations)
-    else:
-        family = re.sub(r"(?<=^imputed) M=[1-9]\d*$|(?<!^ppi)_one_sided$", "", str(method))
-        family = family if family in ("imputed", "baselines", "paper") else method
-        check_fit(family, question, dataclasses.replace(panel.options, effect=None))
-    return panel[method]
+        return panel.seat(method, partial(Oracle, question.joint, joint, panel.realizations))
+    family = re.sub(r"(?<=^imputed) M=[1-9]\d*$|(?<!^ppi)_one_sided$", "", str(method))
+    family = family if family in ("imputed", "baselines", "paper") else method
+    check_fit(family, question, dataclasses.replace(panel.options, effect=None))
+    return panel.method(method)
 
 
 def run_block(setting: Setting, seed: int, block: int, size: int) -> Array:

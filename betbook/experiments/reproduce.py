@@ -19,7 +19,6 @@ from tqdm import tqdm
 from vl_convert import vegalite_to_svg
 
 import betbook
-from ..ground.errors import InputError
 from .blocks import run_settings
 from .catalog import EXPERIMENTS, Experiment, figures_of
 from .census import named_learner
@@ -27,7 +26,8 @@ from .census_data import CensusUnavailable
 from .engine import Setting
 from .simulation import Run, as_run
 from .sources import Rows
-from ..ground.state import write_atomically
+from ..ground.errors import InputError
+from ..ground.storage import write_atomically
 
 # %% ../../nbs/experiments/reproduce.ipynb #ba24503f
 def _known() -> dict[str, Experiment]:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+
 from ..ground.errors import InputError
 from ..ground.words import quoted
 from ..rows.batches import Array, Batch

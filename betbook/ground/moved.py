@@ -25,6 +25,10 @@ MOVED = {
     "errors": "ground.errors",
     "files.streams:counted": "ground.words:counted",
     "files.streams:listed": "ground.words:listed",
+    "ground.state:json_digest": "ground.storage:json_digest",
+    "ground.state:locked": "ground.storage:locked",
+    "ground.state:read_json": "ground.storage:read_json",
+    "ground.state:write_atomically": "ground.storage:write_atomically",
     "inputs": "rows.inputs",
     "learners": "rows.learners",
     "methods": "testing.methods",
@@ -36,9 +40,15 @@ MOVED = {
     "reference": "rows.reference",
     "report": "views.report",
     "results": "testing.results",
+    "rows.inputs:read_labels": "rows.inputs:as_labels",
     "saving": "testing.saving",
     "sequential": "testing.sequential",
     "state": "ground.state",
+    "testing.referee:CONTRADICTION_WARNING": "testing.alarms:CONTRADICTION_WARNING",
+    "testing.referee:REFERENCE_SAMPLING_WARNING": "testing.alarms:REFERENCE_SAMPLING_WARNING",
+    "testing.referee:SAMPLING_WARNING": "testing.alarms:SAMPLING_WARNING",
+    "testing.referee:SHIFT_WARNINGS": "testing.alarms:SHIFT_WARNINGS",
+    "testing.referee:UNCHECKED_WARNING": "testing.alarms:UNCHECKED_WARNING",
 }
 
 # %% ../../nbs/ground/moved.ipynb #aaf13f37

@@ -9,11 +9,11 @@ from collections.abc import Callable, Sequence
 from ..bets.combination import ExponentiatedGradient
 from ..bets.wealth import Bet
 from ..ground.errors import checked_choice
-from ..testing.methods import Options, check_fit, question_about
-from ..rows.nulls import LabelShift, Law
-from ..testing.panel import Panel
 from .checks import Check
 from .enumeration import Player, every_batch, joints, play
+from ..rows.nulls import LabelShift, Law
+from ..testing.methods import Options, check_fit, question_about
+from ..testing.panel import Panel
 
 # %% ../../nbs/proofs/baselines.ipynb #8426de7d
 def _panel(methods: Sequence[str], null: Law, realizations: int) -> tuple[Panel, list[Bet]]:
@@ -25,7 +25,7 @@ def _panel(methods: Sequence[str], null: Law, realizations: int) -> tuple[Panel,
     for method in methods:
         check_fit(checked_choice("method", method, coinless), question, Options())
     panel = Panel(question, Options(), realizations, seed=[0])
-    return panel, [panel[method] for method in methods]
+    return panel, [panel.method(method) for method in methods]
 
 
 def check_method(

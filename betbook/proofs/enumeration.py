@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
+
 from ..bets.imputed_counts import ImputedCounts, all_tables, ones_pmf, sum_pmf
 from ..bets.wealth import Bet
 from ..ground.errors import InputError, checked_count

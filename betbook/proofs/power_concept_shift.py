@@ -7,6 +7,7 @@ __all__ = ['check_coin_mixture', 'check_frequency_dominance']
 from typing import Any
 
 import numpy as np
+
 from ..ground.errors import InputError, checked_count
 from ..ground.words import quoted
 from .checks import Check, Distribution

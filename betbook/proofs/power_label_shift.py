@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+
 from ..bets.imputed import population_e
 from ..bets.imputed_counts import score_of_count
 from ..ground.errors import InputError

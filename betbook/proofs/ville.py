@@ -9,7 +9,6 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..rows.batches import Array
 from ..ground.errors import InputError, checked_count, checked_probability
 from betbook.proofs.checks import (
     TOLERANCE,
@@ -17,6 +16,7 @@ from betbook.proofs.checks import (
     Distribution,
     sequences,
 )
+from ..rows.batches import Array
 
 # %% ../../nbs/proofs/ville.ipynb #4afab9c4
 def check_markov(payoff: Distribution, alpha: float = 0.05) -> Check:

@@ -8,6 +8,7 @@ __all__ = ['Learner', 'draw_predictions', 'TableLearner', 'ThresholdClassifier',
 from typing import Any, Protocol
 
 import numpy as np
+
 from ..ground.errors import InputError, checked_probability
 from ..ground.words import quoted
 from .batches import Array, Batch

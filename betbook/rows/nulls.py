@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+
 from ..ground.errors import InputError, checked_probability
 from ..ground.words import quoted
 from .batches import Array, Batch, CountedBatch

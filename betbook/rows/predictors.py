@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from .batches import Array, Batch
 from ..ground.errors import InputError
+from ..ground.state import Stateful, stored
+from .batches import Array, Batch
 from .inputs import Encoder
 from .learners import Fitted
-from ..ground.state import Stateful
 
 # %% ../../nbs/rows/predictors.ipynb #c2e8a773
 class Predictor(Stateful):
@@ -45,7 +45,7 @@ def _shrunk_means(ones: Array, sizes: Array) -> Array:
 class GroupMeans(Predictor):
     "Each category's mean label."
 
-    saved = ("table", "means")
+    saved = stored(table="table", means="means")
 
     def __init__(self, realizations: int) -> None:
         self.table = np.zeros((realizations, 1, 2))  # the last group stands for all unseen ones
@@ -92,7 +92,7 @@ class ScoreCurve:
 class Refitted(Predictor):
     "A model, made by `fit(x, y)`, that is refitted as labels arrive."
 
-    saved = ("recent", "training", "seen", "seen_at_fit")
+    saved = stored(recent="recent", training="training", seen="seen", seen_at_fit="seen_at_fit")
     FEWEST_ROWS, ENOUGH_ROWS, MOST_ROWS = 10, 100, 5000
 
     def __init__(self, fit: Callable[[Array, Array], Any]) -> None:

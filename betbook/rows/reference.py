@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .batches import Array, Batch
 from ..ground.errors import BetbookWarning, InputError, checked_choice, checked_probability
+from .batches import Array, Batch
 from .inputs import Encoder, Group, as_group
 
 # %% ../../nbs/rows/reference.ipynb #3814e5fb
@@ -111,13 +111,19 @@ def estimated_rate(rows: Batch) -> Array:
     return np.asarray(np.clip(rows.ones, 0.5, rows.n - 0.5) / rows.n)
 
 # %% ../../nbs/rows/reference.ipynb #94d5971c
-from ..ground.state import Stateful
+from ..ground.state import Stateful, stored
 
 
 class Dealer(Stateful):
     "Deals each realization null data sets from `rows`, without replacement."
 
-    saved = ("labeled_order", "unlabeled_order", "labeled_dealt", "unlabeled_dealt", "ran_out")
+    saved = stored(
+        labeled_order="labeled_order",
+        unlabeled_order="unlabeled_order",
+        labeled_dealt="labeled_dealt",
+        unlabeled_dealt="unlabeled_dealt",
+        ran_out="ran_out",
+    )
 
     def __init__(self, rows: Batch, rng: np.random.Generator) -> None:
         self.rows = rows

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
+
 from ..bets.auto import ALTERNATIVES
 from ..bets.imputed import Score
 from ..ground.errors import InputError, checked_choice, checked_count, checked_probability
@@ -66,6 +67,16 @@ class Question:
     reference: Batch | None = None
     drift: float = 0.0
     paired: bool = False
+
+    @property
+    def is_difference(self) -> bool:
+        "Whether the user is told of the new rate minus the old, and not of the new rate."
+        return self.paired or self.reference is not None
+
+    @property
+    def scale(self) -> int:
+        "How far the user's rate moves when the mean that is bet on moves by one."
+        return 2 if self.paired else 1
 
 
 def question_about_sample(

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
+
 from ..ground.errors import InputError, checked_count, checked_probability
 from ..ground.words import quoted
 from ..rows.nulls import ConceptShift, LabelShift, Law, Rate, rate_given_x
@@ -70,7 +71,7 @@ def _labels_needed(
     question = question_about(null, seed)
     question.encoder.batch(None, None, list(truth.groups))
     panel = Panel(question, Options("greater" if effect > 0 else "less"), RUNS, [seed])
-    auto, rng = panel["auto"], np.random.default_rng(seed)
+    auto, rng = panel.auto(), np.random.default_rng(seed)
     smallest = null.theta * (1 - null.theta) / effect**2 / 20
     if isinstance(null, LabelShift):
         smallest /= 1 + ratio * _explained(null)
@@ -98,7 +99,7 @@ def _as_concept_shift(law: LabelShift, effect: float) -> ConceptShift:
     )
 
 
-def _judge(accuracy: float | Sequence[float]) -> tuple[float, float]:
+def _pass_rates(accuracy: float | Sequence[float]) -> tuple[float, float]:
     "P(X=1 | Y=0) and P(X=1 | Y=1)."
     pair = np.ravel(accuracy).tolist() if np.ndim(accuracy) else (accuracy, accuracy)
     if len(pair) != 2:
@@ -141,7 +142,7 @@ def plan(
             f"an effect of {effect:g} would take over {MOST_LABELS:,} labels to find; "
             "give the smallest change that would matter to you"
         )
-    old, new = (LabelShift(theta, _judge(accuracy)) for theta in (rate, rate + effect))
+    old, new = (LabelShift(theta, _pass_rates(accuracy)) for theta in (rate, rate + effect))
     cases: dict[str, tuple[Rate | LabelShift | ConceptShift, Law, float]] = {
         "labels-only": (Rate(rate), new, 0),
         "nothing": (Rate(rate), new, ratio),

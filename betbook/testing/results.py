@@ -9,6 +9,7 @@ import sys
 from dataclasses import dataclass, field
 
 from ..rows.inputs import Group
+from .doubts import Doubt
 
 # %% ../../nbs/testing/results.ipynb #d7a29905
 _LARGEST_LOG = math.log(sys.float_info.max)
@@ -37,7 +38,8 @@ class Result:
         groups: Under concept shift with `auto`, each group's share of the groups' log evidence.
         labels_needed: While undecided, roughly how many more labels give an even chance of
             deciding, assuming no shift, if the estimate is right. None if no number would.
-        warnings: Reasons for doubt, in plain words.
+        warnings: The message of each doubt, and then any advice.
+        doubts: Reasons why the verdict may be false, each with a `code` and a `message`.
     """
 
     verdict: str
@@ -55,6 +57,7 @@ class Result:
     groups: dict[Group, float] = field(default_factory=dict)
     labels_needed: int | None = None
     warnings: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
 
     @property
     def rejected(self) -> bool:
@@ -72,7 +75,7 @@ class Result:
             assuming = self.assume.replace("-", " ")
             lines = [
                 f"Verdict: {self.verdict}{where}, assuming {assuming} (step {self.stopped_at:,})."
-                + (f" {IN_DOUBT}" if self.warnings else "")
+                + (f" {IN_DOUBT}" if self.doubts else "")
             ]
         else:
             lines = ["Verdict: undecided. That is a lack of evidence, not evidence of no change."]

@@ -4,7 +4,6 @@
 __all__ = ['FORMAT', 'VERSION', 'dump_null', 'load_null', 'describe_code', 'dump_test', 'load_test']
 
 # %% ../../nbs/testing/saving.ipynb #61c38075
-import dataclasses
 import re
 import zlib
 from collections.abc import Iterator, Mapping
@@ -12,8 +11,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..ground.errors import InputError
-from ..ground.state import json_digest, pack, unpack
-from ..ground.words import quoted
+from ..ground.state import pack, stored, unpack
+from ..ground.storage import sealed, unsealed
 from ..rows.batches import Array
 from ..rows.nulls import ConceptShift, LabelShift, Paired, Rate
 from ..rows.reference import Reference
@@ -21,7 +20,12 @@ from .methods import Null
 from .referee import Referee
 
 FORMAT, VERSION = "betbook-test", 1
-_LAWS = {kind.__name__: kind for kind in (Rate, LabelShift, ConceptShift, Paired)}
+_LAWS = {
+    "Rate": (Rate, stored(theta="theta")),
+    "LabelShift": (LabelShift, stored(theta="theta", x_given_y="x_given_y", drift="drift")),
+    "ConceptShift": (ConceptShift, stored(p_x="p_x", y_given_x="y_given_x")),
+    "Paired": (Paired, stored()),
+}
 
 # %% ../../nbs/testing/saving.ipynb #e8fd6d6c
 def _listed(value: Any) -> Any:
@@ -40,15 +44,17 @@ def dump_null(null: Null) -> dict[str, Any]:
     "A null as plain values and arrays."
     if isinstance(null, Reference):
         return {"kind": "Reference", "fields": null.to_dict()}
-    fields = {f.name: _listed(getattr(null, f.name)) for f in dataclasses.fields(null)}
-    return {"kind": type(null).__name__, "fields": fields}
+    kind = next(kind for kind, (law, _) in _LAWS.items() if isinstance(null, law))
+    fields = {key: _listed(getattr(null, name)) for key, name in _LAWS[kind][1].items()}
+    return {"kind": kind, "fields": fields}
 
 
 def load_null(saved: dict[str, Any]) -> Any:
     "The inverse of `dump_null`."
     if saved["kind"] == "Reference":
         return Reference.from_dict(saved["fields"])
-    return _LAWS[saved["kind"]](**{name: _unlisted(v) for name, v in saved["fields"].items()})
+    law, layout = _LAWS[saved["kind"]]
+    return law(**{name: _unlisted(saved["fields"][key]) for key, name in layout.items()})
 
 # %% ../../nbs/testing/saving.ipynb #ec4a9176
 def describe_code(code: Any) -> str | None:
@@ -72,31 +78,15 @@ def dump_test(null: Null, referee: Referee, history: Array) -> dict[str, Any]:
         "learner": describe_code(options.learner),
         "score": describe_code(options.score),
     }
-    body = pack(
-        {
-            "null": dump_null(null),
-            "settings": settings,
-            "state": referee.snapshot(),
-            "history": history,
-        }
-    )
-    return {"format": FORMAT, "version": VERSION, "test": body, "sha256": json_digest(body)}
+    body = {"null": dump_null(null), "settings": settings, "state": referee.snapshot()}
+    return sealed("test", VERSION, pack(body | {"history": history}))
 
 
 @contextmanager
 def load_test(saved: Any, learner: Any, score: Any) -> Iterator[tuple[dict[str, Any], Any, Array]]:
     "A saved test's arguments, state and history. A failure to use them is reported as damage."
-    if not isinstance(saved, dict) or saved.get("format") != FORMAT:
-        raise InputError("this is not a saved betbook test")
-    if saved.get("version") != VERSION:
-        raise InputError(
-            f"the saved test has format version {quoted(saved.get('version'))} and this release "
-            f"reads version {VERSION}; upgrade betbook"
-        )
-    if saved.get("sha256") != json_digest(saved.get("test")):
-        raise InputError("the saved test is damaged: its contents do not match their digest")
     try:
-        body = unpack(saved["test"])
+        body = unpack(unsealed("test", VERSION, saved))
         settings = body["settings"]
         learner = "logistic" if learner is None and settings["learner"] == "logistic" else learner
         for name, code in (("learner", learner), ("score", score)):

@@ -15,14 +15,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..rows.batches import Batch, pieces, scrambled
 from ..bets.imputed import Score
 from ..ground.errors import InputError, checked_count, checked_probability
+from ..ground.storage import locked, read_json, write_atomically
+from ..rows.batches import Batch, pieces, scrambled
 from .methods import Null, Options, check_fit, question_about
 from .referee import Referee
 from .results import Result
 from .saving import dump_test, load_test
-from ..ground.state import locked, read_json, write_atomically
 
 if TYPE_CHECKING:
     import pandas as pd
