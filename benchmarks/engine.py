@@ -18,6 +18,8 @@ LABEL = replace(EXPERIMENTS["label-shift"].settings(None)["low/N=30"], methods=(
 CONCEPT = replace(
     EXPERIMENTS["concept-shift"].settings(None)["low/N=135"], methods=(*CURVES, "lr_y_given_x")
 )
+# Reused, or the yardstick would time the machine's page faults more than its arithmetic.
+ONE_STEP = np.empty(500 * (2 * LABEL.n + LABEL.N))
 
 
 def run(setting, realizations=500):
@@ -26,7 +28,9 @@ def run(setting, realizations=500):
 
 def draw_raw_values():
     """As many uniform numbers as the label-shift setting has values of X and Y: 15 million."""
-    np.random.default_rng(0).random(500 * LABEL.steps * (2 * LABEL.n + LABEL.N))
+    rng = np.random.default_rng(0)
+    for _ in range(LABEL.steps):
+        rng.random(out=ONE_STEP)
 
 
 def peak_gigabytes(setting, realizations):

@@ -7,6 +7,8 @@ import sys
 from pathlib import Path
 
 import pytest
+from nbdev.frontmatter import FrontmatterProc
+from nbdev.process import NBProcessor
 from sphinx_external_toc.parsing import parse_toc_yaml
 
 ROOT = Path(__file__).parent.parent
@@ -51,3 +53,12 @@ def test_the_notebooks_are_clean(exported):
 def test_every_chapter_is_in_the_table_of_contents():
     chapters = files(ROOT, "nbs", "*.ipynb") | files(ROOT, "nbs", "*.md")
     assert {name.rsplit(".", 1)[0] for name in chapters} == set(parse_toc_yaml(ROOT / "_toc.yml"))
+
+
+@pytest.mark.filterwarnings("error")
+def test_nbdev_reads_each_title_without_a_warning():
+    """nbdev reads a list item with a colon, in the title's cell, as YAML. Split that cell."""
+    for name in files(ROOT, "nbs", "*.ipynb"):
+        notebook = NBProcessor(ROOT / name, procs=FrontmatterProc)
+        notebook.process()
+        assert "title" in notebook.nb.frontmatter_, name

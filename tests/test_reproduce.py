@@ -9,12 +9,12 @@ import pandas as pd
 import pytest
 
 import betbook
-from betbook.ground.errors import InputError
 from betbook.experiments import blocks, catalog
 from betbook.experiments.census_data import CODES, INCOME, LABEL
 from betbook.experiments.engine import run_block
 from betbook.experiments.reproduce import read_runs, reproduce
 from betbook.experiments.simulation import simulate
+from betbook.ground.errors import InputError
 from betbook.rows.nulls import LabelShift
 
 OLD, NEW = LabelShift(0.5, (0.2, 0.9)), LabelShift(0.58, (0.2, 0.9))

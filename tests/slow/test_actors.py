@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from isolation import isolated
 
-from betbook.ground.errors import InputError
 from betbook.experiments import blocks
 from betbook.experiments.actors import Task, run_tasks
 from betbook.experiments.engine import run_block
 from betbook.experiments.private_ray import private_ray
 from betbook.experiments.simulation import simulate
+from betbook.ground.errors import InputError
 from betbook.rows.nulls import LabelShift
 
 OLD, NEW = LabelShift(0.5, (0.35, 0.65)), LabelShift(0.58, (0.35, 0.65))

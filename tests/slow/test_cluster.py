@@ -1,15 +1,23 @@
-"""The commands of the cluster guide, as typed, against a cluster of one machine on loopback."""
+"""Clusters on loopback: the commands of the cluster guide, and a node that dies in mid-run."""
 
 import os
+import secrets
 import shutil
 import socket
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
+import psutil
 import yaml
 from isolation import isolated, require, wait_until
 
+import betbook as bb
+from betbook.experiments import blocks
+from betbook.experiments.engine import run_block
 from betbook.experiments.private_ray import QUIET_ENVIRONMENT
 from betbook.experiments.reproduce import reproduce
 
@@ -85,3 +93,56 @@ def test_ray_submit_and_ray_job_submit(tmp_path, monkeypatch):
     expected = Path("alone/effect-of-m/stops.csv").read_text()
     for out in ("submitted", "job", "joined"):
         assert Path(out, "effect-of-m", "stops.csv").read_text() == expected
+
+
+@isolated
+def test_two_nodes_share_the_work_and_one_may_die(tmp_path, monkeypatch):
+    for name, value in (QUIET_ENVIRONMENT | {"RAY_AUTH_TOKEN": secrets.token_hex(32)}).items():
+        monkeypatch.setenv(name, value)
+    Path.home().joinpath("ray_bootstrap_config.yaml").write_text("{}\n")
+    import ray
+    from ray.cluster_utils import Cluster
+
+    old, new = bb.LabelShift(0.5, (0.35, 0.65)), bb.LabelShift(0.58, (0.35, 0.65))
+    setting = dict(null=old, truth=new, steps=40, realizations=3000, methods=["paper", "auto"])
+    alone = bb.simulate(**setting, workers=0).stops
+
+    def blocks_on(node):
+        return {path.suffix for path in tmp_path.glob(f"{node}.*")}
+
+    def witnessed(setting, seed, block, size):
+        node = os.environ["NODE_NAME"]
+        Path(tmp_path, f"{node}.{block}").touch()
+        # The head waits so that it cannot do all the work. The second node finishes one block.
+        while not Path(tmp_path, "killed").exists() and (
+            node == "head" or len(blocks_on("second")) > 1
+        ):
+            time.sleep(0.05)
+        return run_block(setting, seed, block, size)
+
+    def kill_in_mid_block(node):
+        try:
+            wait_until(lambda: blocks_on("head") and len(blocks_on("second")) > 1)
+            raylet = psutil.Process(node.all_processes["raylet"][0].process.pid)
+            for process in [raylet, *raylet.children(recursive=True)]:
+                with suppress(psutil.NoSuchProcess):
+                    process.kill()
+        finally:
+            Path(tmp_path, "killed").touch()
+
+    def start_node(name):
+        monkeypatch.setenv("NODE_NAME", name)  # The node's workers inherit it.
+        return cluster.add_node(num_cpus=1, include_dashboard=False)
+
+    # Unlike `ray start --address`, this adds a node with Ray still kept to loopback.
+    cluster = Cluster(shutdown_at_exit=False)
+    start_node("head")
+    second = start_node("second")
+    ray.init(address=cluster.address)
+    wait_until(lambda: ray.cluster_resources().get("CPU") == 2, seconds=30)
+    monkeypatch.setattr(blocks, "run_block", witnessed)
+    with ThreadPoolExecutor() as threads:
+        killing = threads.submit(kill_in_mid_block, second)
+        assert bb.simulate(**setting).stops.equals(alone)
+        killing.result()
+    assert len(blocks_on("second")) == 2 and len(blocks_on("second") & blocks_on("head")) == 1

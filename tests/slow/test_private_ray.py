@@ -12,9 +12,9 @@ import psutil
 import pytest
 from isolation import isolated, other_processes, require, wait_until
 
-from betbook.ground.errors import InputError
 from betbook.experiments.actors import Task, run_tasks
 from betbook.experiments.private_ray import private_ray
+from betbook.ground.errors import InputError
 
 # Ray is imported first, as a user's program may have done. Its slower probes get time to fire.
 SLEEPERS = """
