@@ -9,6 +9,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import vl_convert
+from command_reference import command_reference
 from docutils import nodes
 from kernel_sockets import use_unix_sockets
 from sphinx_proof.domain import ProofDomain
@@ -60,6 +61,11 @@ def read_notebook(app, docname, source):
         source[0] = json.dumps(notebook)
 
 
+def add_commands(app, docname, source):
+    if docname == "nbs/reference/command_line":
+        source[0] += f"\n{command_reference()}\n"
+
+
 def run_chapters_in_parallel(app):
     # Reading a notebook runs it, and `jupyter-book build` has no flag for using every core.
     app.parallel = os.cpu_count() or 1
@@ -91,5 +97,6 @@ def setup(app):
     app.connect("builder-inited", run_chapters_in_parallel)
     app.connect("builder-inited", copy_static_files)
     app.connect("source-read", read_notebook)
+    app.connect("source-read", add_commands)
     app.connect("html-page-context", add_chart_scripts)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

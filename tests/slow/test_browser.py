@@ -17,7 +17,7 @@ from sphinx_external_toc.parsing import parse_toc_yaml
 ROOT = Path(__file__).parents[2]
 BOOK = ROOT / "_build/html"
 PAGES = [f"{name}.html" for name in parse_toc_yaml(ROOT / "_toc.yml")]
-DESKTOP, PHONE = {"width": 1366, "height": 900}, {"width": 375, "height": 740}
+DESKTOP, PHONE = {"width": 1280, "height": 900}, {"width": 375, "height": 740}
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 
 LEAKS = {
@@ -30,6 +30,15 @@ PROSE = """() => {
     const article = document.querySelector("article").cloneNode(true);
     article.querySelectorAll("pre, code, script, style, mjx-container").forEach(n => n.remove());
     return article.textContent;
+}"""
+CLIPPED_CODE = """() => {
+    const closed = [...document.querySelectorAll("article details:not([open])")];
+    closed.forEach(fold => fold.open = true);
+    const clipped = [...document.querySelectorAll("article pre")]
+        .filter(code => code.scrollWidth > code.clientWidth)
+        .map(code => code.textContent.split("\\n").sort((a, b) => b.length - a.length)[0]);
+    closed.forEach(fold => fold.open = false);
+    return clipped;
 }"""
 
 
@@ -101,6 +110,7 @@ def test_page_renders(page, site, name):
     for leak, pattern in LEAKS.items():
         assert not re.findall(pattern, page.locator("article").text_content()), leak
     assert not re.findall(RAW_MARKUP, page.evaluate(PROSE))
+    assert page.evaluate(CLIPPED_CODE) == []
 
     page.set_viewport_size(PHONE)
     wait_for_charts(page)
