@@ -15,10 +15,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from test_cli import HALF, JUDGE, LABEL, answer, refusal, results, saved
 
-from betbook.jobs.progress import VERSION, Progress, load_progress, save_progress
-from betbook.jobs.settings import Settings
 from betbook.files.ledger import FileLedger, IdLedger
 from betbook.files.rows import read_rows
+from betbook.jobs.progress import VERSION, Progress, load_progress, save_progress
+from betbook.jobs.settings import Settings
 
 RELEASED = Path(__file__).parent / "fixtures" / "state"
 WORDS = (*LABEL, *HALF, "--state", "state.json")

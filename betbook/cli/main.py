@@ -9,231 +9,27 @@ __all__ = ['build_parser', 'main']
 # %% ../../nbs/cli/main.ipynb #26b4c465
 import argparse
 import io
-import os
-import shutil
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NoReturn
 
 from .. import __version__
-
-# %% ../../nbs/cli/main.ipynb #c71aeaf6
-def _width() -> int:
-    # Into a log or a pipe each fact stays on one line, so that it can be searched for.
-    return min(max(shutil.get_terminal_size().columns, 40), 100) if sys.stdout.isatty() else 10**6
-
-
-def _test(flags: argparse.Namespace) -> int:
-    from betbook.jobs.compare import run_test
-
-    summary = run_test(flags)
-    _say(summary.json() if flags.json else summary.text(_width()))
-    return int(flags.gate and not summary.result.rejected)
-
-
-def _plan(flags: argparse.Namespace) -> int:
-    import dataclasses
-    import json
-
-    from betbook.testing.planning import plan
-
-    needed = plan(
-        flags.rate,
-        flags.effect,
-        flags.accuracy[0] if len(flags.accuracy) == 1 else flags.accuracy,
-        unlabeled_per_label=flags.unlabeled_per_label,
-        power=flags.power,
-        alpha=flags.alpha,
-        seed=flags.seed,
-    )
-    _say(
-        json.dumps(dataclasses.asdict(needed) | {"saved": needed.saved})
-        if flags.json
-        else str(needed)
-    )
-    return 0
-
-
-def _demo(flags: argparse.Namespace) -> int:
-    from betbook.experiments.demo import demo
-
-    _say(demo(flags.seed, min(_width(), 100)))
-    return 0
-
-
-def _reproduce(flags: argparse.Namespace) -> int:
-    from betbook.experiments.reproduce import reproduce
-
-    reproduce(
-        flags.names,
-        realizations=flags.realizations,
-        workers=flags.workers,
-        address=flags.address,
-        out=flags.out,
-        learner=flags.learner,
-        seed=flags.seed,
-    )
-    return 0
-
-
-def _say(text: str) -> None:
-    try:
-        print(text, flush=True)
-    except BrokenPipeError:  # As in `betbook test ... | head -1`. The exit status still counts.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+from . import compare, experiments, plan
+from ..ground.errors import InputError
+from ..ground.words import printable
 
 # %% ../../nbs/cli/main.ipynb #e4139ef4
+_COMMANDS = (compare, plan, experiments)
+
+
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         shown = message if message.isprintable() else ascii(message)[1:-1]
         self.exit(2, f"betbook: error: {shown}\nSee `{self.prog} --help`.\n")
 
 
-def _seed(text: str) -> int:
-    if not text.isdecimal():
-        raise argparse.ArgumentTypeError(f"a seed is a whole number from 0 up, not {text!r}")
-    return int(text)
-
-
-def _add_seed(parser: argparse._ActionsContainer) -> None:
-    parser.add_argument(
-        "--seed", type=_seed, default=0, metavar="S", help="fixes every random choice (default: 0)"
-    )
-
-
-def _add_alpha(parser: argparse._ActionsContainer) -> None:
-    parser.add_argument(
-        "--alpha",
-        type=float,
-        default=0.05,
-        metavar="A",
-        help="the greatest chance of a false alarm (default: 0.05)",
-    )
-
-
-def _add_input_flags(test: argparse.ArgumentParser) -> None:
-    add = test.add_argument_group("the rows").add_argument
-    add(
-        "files",
-        nargs="+",
-        metavar="FILE",
-        help="the new system's results: CSV, TSV, Excel, Parquet, JSON, JSON Lines, or a log of "
-        "lm-evaluation-harness, Inspect or promptfoo; - is standard input",
-    )
-    add("--label", required=True, metavar="COL", help="the trusted label; empty means unlabeled")
-    for flag, metavar, purpose in [
-        ("--predictor", "COL", "a judge's verdict, a score or a group, on every row"),
-        ("--positive", "VALUE", "a value that means success, if not 1, true, yes, pass or correct"),
-        ("--negative", "VALUE", "a value that means failure; any other label is then an error"),
-    ]:
-        add(flag, action="append", default=[], metavar=metavar, help=f"{purpose} (repeatable)")
-    add("--labels", metavar="FILE", help="a file that holds the label column, joined by id")
-    add("--id", metavar="COL", help="the column that identifies an item, so that it counts once")
-    add("--select", metavar="NAME", help="the sheet, filter or provider, if a file has several")
-    add("--encoding", metavar="NAME", help="of text that is not Unicode, such as cp1251")
-
-
-def _add_null_flags(test: argparse.ArgumentParser) -> None:
-    group = test.add_argument_group("what to compare with")
-    either, add = group.add_mutually_exclusive_group(required=True).add_argument, group.add_argument
-    either("--rate", type=float, metavar="P", help="a fixed rate between 0 and 1")
-    either(
-        "--reference", action="append", metavar="FILE", help="the old system's results (repeatable)"
-    )
-    add("--pair-on", metavar="COL", help="compare item by item, matching rows on this column")
-    add("--reference-labels", metavar="FILE", help="as --labels, for the reference")
-    add("--reference-select", metavar="NAME", help="as --select, for the reference")
-
-
-def _add_method_flags(test: argparse.ArgumentParser) -> None:
-    group = test.add_argument_group("the test")
-    add = group.add_argument
-    add(
-        "--assume",
-        choices=["nothing", "label-shift", "concept-shift"],
-        default="nothing",
-        help="label-shift: the predictor errs alike on both systems; concept-shift: the mix of "
-        "groups is the same (default: nothing)",
-    )
-    add(
-        "--drift",
-        type=float,
-        default=0.0,
-        metavar="D",
-        help="under label shift, how far the predictor's error rates may have moved",
-    )
-    _add_alpha(group)
-    add(
-        "--alternative",
-        choices=["greater", "less", "two-sided"],
-        default="greater",
-        help="the change to look for (default: greater)",
-    )
-    add("--method", default="auto", metavar="NAME", help="auto (default), or one of the paper's")
-    add(
-        "--exact",
-        action="store_true",
-        help="ignore the reference's sampling error, as the paper's methods need; unsafe",
-    )
-    _add_seed(group)
-    add("--keep-order", action="store_true", help="the rows are a true stream: look as they come")
-    add("--state", metavar="FILE", help="continue one test over many runs, counting no row twice")
-    add("--all-new", action="store_true", help="these rows have no ids, and none has come before")
-
-
-def _add_output_flags(test: argparse.ArgumentParser) -> None:
-    add = test.add_argument_group("the answer").add_argument
-    add("--report", metavar="FILE.html", help="also write a page with the charts")
-    add("--json", action="store_true", help="print one JSON object and nothing else")
-    add("--gate", action="store_true", help="exit with status 1 unless the null is rejected")
-
-
-def _add_plan_flags(plan: argparse.ArgumentParser) -> None:
-    add = plan.add_argument
-    add("--rate", type=float, required=True, metavar="P", help="the old rate")
-    add(
-        "--effect", type=float, required=True, metavar="D", help="the change worth finding, as 0.03"
-    )
-    add(
-        "--accuracy",
-        type=float,
-        nargs="+",
-        required=True,
-        metavar="Q",
-        help="how often the judge is right: one number, or two, on true failures and successes",
-    )
-    add(
-        "--unlabeled-per-label",
-        type=float,
-        default=9,
-        metavar="K",
-        help="rows with only a verdict, for each labeled row (default: 9)",
-    )
-    add("--power", type=float, default=0.8, help="the chance of finding the change (default: 0.8)")
-    _add_alpha(plan)
-    _add_seed(plan)
-    add("--json", action="store_true", help="print one JSON object and nothing else")
-
-
-def _add_reproduce_flags(reproduce: argparse.ArgumentParser) -> None:
-    add = reproduce.add_argument
-    add(
-        "names",
-        nargs="*",
-        metavar="NAME",
-        help="label-shift, concept-shift, non-monotone, effect-of-m, llm, census or validity "
-        "(default: all of these), or one of the book's further studies",
-    )
-    add("--realizations", type=int, metavar="R", help="runs of each setting (default: the paper's)")
-    add("--workers", type=int, metavar="W", help="Ray actors; 0 needs no Ray (default: one a core)")
-    add("--address", help="of a running Ray cluster to join")
-    add("--out", default="results", metavar="DIR", help="for tables and charts (default: results)")
-    add("--learner", metavar="NAME", help="for the census: logistic (default) or tabpfn")
-    _add_seed(reproduce)
-
-
 def build_parser() -> argparse.ArgumentParser:
-    """The parser of all four commands."""
+    """The parser of all the commands."""
     parser = _Parser(
         prog="betbook",
         description="Is the new rate higher than the old one? An answer from a few labels and many "
@@ -242,28 +38,12 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"betbook {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-
-    def command(name: str, run: Callable[..., int], purpose: str) -> argparse.ArgumentParser:
-        # With no abbreviations, a flag added later cannot break anybody's script.
-        added = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        added.set_defaults(run=run)
-        return added
-
-    test = command("test", _test, "Test your own results against a rate or an old system.")
-    test.usage = "%(prog)s FILE... --label COL (--rate P | --reference FILE) [options]"
-    test.epilog = "Exit status: 0 it ran; 1 with --gate, not rejected; 2 bad input."
-    for add_flags in (_add_input_flags, _add_null_flags, _add_method_flags, _add_output_flags):
-        add_flags(test)
-    _add_plan_flags(command("plan", _plan, "Say how many labels a test will need."))
-    _add_seed(command("demo", _demo, "Test Qwen 7B against Llama 8B on the paper's data."))
-    _add_reproduce_flags(command("reproduce", _reproduce, "Rerun the paper's experiments."))
+    for module in _COMMANDS:
+        module.add_command(commands)
     return parser
 
 # %% ../../nbs/cli/main.ipynb #1de95b21
 def _explain(error: Exception) -> str:
-    from betbook.ground.errors import InputError
-    from betbook.ground.words import printable
-
     if isinstance(error, InputError | OSError):
         return printable(str(error))
     if isinstance(error, MemoryError):
@@ -285,7 +65,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         return int(flags.run(flags))
     except KeyboardInterrupt:
-        advice = " Run it again to resume." if flags.run is _reproduce else ""
+        advice = " Run it again to resume." if "resumes" in flags else ""
         print(f"betbook: interrupted.{advice}", file=sys.stderr)
         return 130
     except Exception as error:

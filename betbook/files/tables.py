@@ -17,6 +17,9 @@ from typing import IO, Any
 
 import pandas as pd
 import pyarrow as pa
+from .frames import Frame
+
+from . import logs
 from betbook.files.columns import (
     HEAD_ROWS,
     Request,
@@ -43,8 +46,6 @@ from betbook.files.streams import (
 )
 from ..ground.errors import InputError
 from ..ground.words import printable, quoted
-
-from . import logs
 
 # %% ../../nbs/files/tables.ipynb #f10095bf
 @contextmanager
@@ -215,6 +216,8 @@ _BINARY_FORMATS = {
 
 def load_table(path: str | os.PathLike[str], request: Request) -> Table:
     """The requested columns of a file in any of the formats, with the notices about it."""
+    if isinstance(path, Frame):
+        return path.table(request)
     name = display_name(path)
     with opened(path) as stream:
         if known := _BINARY_FORMATS.get(peek(stream, 4)):

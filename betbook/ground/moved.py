@@ -17,7 +17,7 @@ MOVED = {
     "charts.power": "views.charts.power",
     "charts.theme": "views.charts.theme",
     "charts.wealth": "views.charts.wealth",
-    "cli.command": "jobs.compare",
+    "cli.command": "cli.compare",
     "cli.demo": "experiments.demo",
     "cli.progress": "jobs.progress",
     "cli.settings": "jobs.settings",

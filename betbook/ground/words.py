@@ -7,8 +7,6 @@ __all__ = ['printable', 'quoted', 'listed', 'counted']
 import unicodedata
 from collections.abc import Iterable
 
-import numpy as np
-
 # %% ../../nbs/ground/words.ipynb #6b335ae1
 def printable(text: str) -> str:
     """`text` on one line, with control and formatting characters written as escapes."""
@@ -20,7 +18,9 @@ def printable(text: str) -> str:
 
 def quoted(value: object = None, *, text: str | None = None) -> str:
     """A value as a message shows it: short, and without NumPy's type around it."""
-    value = value.item() if isinstance(value, np.generic) else value if text is None else text
+    value = value if text is None else text
+    if hasattr(value, "item") and getattr(value, "shape", None) == ():
+        value = value.item()
     shown, most = (value, 60) if isinstance(value, str) else (repr(value), 80)
     shown = shown if len(shown) <= most else shown[: most - 3] + "..."
     return f"'{printable(shown)}'" if isinstance(value, str) else shown

@@ -4,40 +4,33 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['run_test']
+__all__ = ['check_outputs', 'compare']
 
 # %% ../../nbs/jobs/compare.ipynb #d64cb191
 import os
-from argparse import Namespace
 from contextlib import nullcontext
-from dataclasses import fields, replace
-from functools import partial
-from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
+
 from ..files.ledger import FileLedger, IdLedger, digest, marks_of
-from ..files.rows import Rows, pair_rows, read_rows
+from ..files.rows import Rows
 from ..files.streams import display_name
 from ..ground.errors import InputError
-from ..ground.state import locked, write_atomically
+from ..ground.storage import locked, write_atomically
 from ..ground.words import listed, quoted
+from .answer import Comparison
+from .flags import check_keywords, refuse, takes_flags
 from .progress import Progress, load_progress, save_progress
-from .settings import Settings
-from ..views.summary import Summary
+from .reading import file_names, read_systems
+from .settings import Look, Settings
+from .sources import Sources
 
 # %% ../../nbs/jobs/compare.ipynb #543517f2
-def _settings(flags: Namespace) -> Settings:
-    if not flags.reference and (flags.reference_labels or flags.reference_select):
-        raise InputError("--reference-labels and --reference-select need a --reference.")
-    chosen = {field.name: getattr(flags, field.name) for field in fields(Settings)}
-    repeatable = ("predictor", "positive", "negative")
-    return Settings(**chosen | {name: tuple(sorted(set(chosen[name]))) for name in repeatable})
-
-
-def _check_outputs(flags: Namespace) -> None:
-    inputs = [*flags.files, *(flags.reference or ()), flags.labels, flags.reference_labels]
-    taken = {os.path.realpath(path) for path in inputs if path}
-    for flag, path in {"--state": flags.state, "--report": flags.report}.items():
+def check_outputs(sources: Sources, outputs: dict[str, str | None]) -> None:
+    """Refuse to write over an input, another output or a folder. `outputs` are by flag."""
+    taken = {os.path.realpath(path) for path in sources.paths()}
+    for flag, path in outputs.items():
         if path is None:
             continue
         if os.path.realpath(path) in taken:
@@ -45,51 +38,10 @@ def _check_outputs(flags: Namespace) -> None:
         if not path or (os.path.exists(path) and not os.path.isfile(path)):
             raise InputError(f"{flag} needs the name of an ordinary file, not {quoted(path)}.")
         taken.add(os.path.realpath(path))
-    if flags.report and os.path.exists(flags.report) and ".htm" not in flags.report.lower()[-5:]:
-        raise InputError(f"--report {display_name(flags.report)} exists and is not an .html file.")
+        if flag == "--report" and os.path.exists(path) and ".htm" not in path.lower()[-5:]:
+            raise InputError(f"--report {display_name(path)} exists and is not an .html file.")
 
-# %% ../../nbs/jobs/compare.ipynb #3e5214da
-def _read(
-    flags: Namespace, settings: Settings, earlier: Progress | None
-) -> tuple[Rows, Rows | None]:
-    """The new system's rows, or the pairs, and the rows of an unpaired reference."""
-    read = partial(
-        read_rows,
-        label=settings.label,
-        predictors=settings.predictor,
-        positive=settings.positive,
-        negative=settings.negative,
-        encoding=flags.encoding,
-    )
-    old, readings = None, earlier.readings if earlier else {}
-    if flags.reference:
-        old = read(
-            flags.reference,
-            id=settings.pair_on or (settings.id if flags.reference_labels else None),
-            find_id=settings.id or False,
-            labels=flags.reference_labels,
-            select=settings.reference_select,
-            readings=readings,
-        )
-        readings = dict(old.readings)
-    new = read(
-        flags.files,
-        id=earlier.id if earlier else settings.pair_on or settings.id,
-        labels=flags.labels,
-        select=settings.select,
-        readings=readings,
-        find_id=bool(flags.state) and not earlier,
-    )
-    if old is not None and settings.pair_on:
-        return pair_rows(new, old), None
-    if old is not None and old.ids is None and len(flags.reference) > 1:
-        intake = FileLedger().admit(old, _names(flags.reference, None), flags.all_new)
-        old = replace(old[intake.take], notices=(*old.notices, *intake.notices))
-    if old is not None and settings.assume != "nothing":
-        _check_shift(settings, new, old)
-    return new, old
-
-
+# %% ../../nbs/jobs/compare.ipynb #650ab8bc
 def _check_shift(settings: Settings, new: Rows, old: Rows) -> None:
     """Refuse rows that a shift cannot describe, in the words of the files and not of `update`."""
     for y in (new.y, old.y):
@@ -107,72 +59,81 @@ def _check_shift(settings: Settings, new: Rows, old: Rows) -> None:
             )
 
 
-def _names(paths: list[str], state: str | None) -> list[str | None]:
-    folder = Path(state or "here").resolve().parent
-    return [
-        os.path.relpath(Path(path).resolve(), folder) if os.path.isfile(path) else None
-        for path in paths
-    ]
-
-# %% ../../nbs/jobs/compare.ipynb #650ab8bc
-def _begin(flags: Namespace, settings: Settings, rows: Rows, old: Rows | None) -> Progress:
+def _begin(
+    sources: Sources, settings: Settings, look: Look, rows: Rows, old: Rows | None
+) -> Progress:
     label = quoted(settings.label)
     if old is not None and not old.is_labeled.any():
         raise InputError(f"The reference has no labels: its column {label} is empty.")
     if not len(rows):
-        raise InputError(f"There are no rows in {display_name(flags.files[0])}.")
+        raise InputError(f"There are no rows in {display_name(sources.files[0])}.")
     if not rows.is_labeled.any() and settings.assume != "label-shift":
         which = "item has a label for both systems" if settings.pair_on else "row has a label"
         raise InputError(f"No {which} in the column {label}, and the test needs some.")
-    progress = Progress(settings, settings.new_test(old))
-    if old is not None:
-        progress.reference = digest(marks_of(old))
-        progress.old.add(old.y)
-    if rows.ids is not None and flags.state:
+    progress = Progress.begin(settings, old)
+    if rows.ids is not None and look.state:
         progress.id, progress.ledger = str(rows.ids.name), IdLedger()
-    elif rows.ids is None and (flags.state or len(flags.files) > 1):
+    elif rows.ids is None and (look.state or len(sources.files) > 1):
         progress.ledger = FileLedger()
     return progress
 
 
-def _check_reference(progress: Progress, old: Rows | None, state: str) -> None:
-    if old is not None and digest(marks_of(old)) != progress.reference:
+def _run(sources: Sources, settings: Settings, look: Look) -> Comparison:
+    earlier, state = None, display_name(look.state or "")
+    if look.state and os.path.exists(look.state):
+        earlier = load_progress(look.state)
+        settings.check_same(earlier.settings, state)
+    rows, old = read_systems(
+        sources,
+        settings,
+        readings=earlier.readings if earlier else None,
+        id=earlier.id if earlier else None,
+        find_id=bool(look.state) and not earlier,
+        all_new=look.all_new,
+    )
+    pa.default_memory_pool().release_unused()  # Arrow would keep the room that the text took.
+    if old is not None and settings.assume != "nothing":
+        _check_shift(settings, rows, old)
+    if earlier and old is not None and digest(marks_of(old)) != earlier.reference:
         raise InputError(
             f"The rows of the reference are not those that the test in {state} began with. Give "
             "the same reference, or start a new --state."
         )
+    progress = earlier or _begin(sources, settings, look, rows, old)
+    intake = progress.add(
+        rows, file_names(sources.files, look.state), look.keep_order, look.all_new
+    )
+    read = [rows] if old is None else [rows, old]
+    named = {"New": sources.files, "Old": sources.reference}
+    answer = Comparison(
+        progress,
+        (*intake.notices, *(notice for each in read for notice in each.notices)),
+        look.state,
+        intake.added,
+        (*progress.doubts, *(doubt for each in read for doubt in getattr(each, "doubts", ()))),
+        tuple((title, ", ".join(map(display_name, files))) for title, files in named.items()),
+    )
+    if look.report:
+        write_atomically(look.report, answer.page())
+    if look.state and (intake.added or intake.take.any()):
+        save_progress(progress, look.state)
+    return answer
 
+# %% ../../nbs/jobs/compare.ipynb #89716073
+@takes_flags(Settings, Sources, Look)
+def compare(files: Any, **flags: Any) -> Comparison:
+    """Is the new system's rate higher than a fixed `rate`, or than that of a `reference`?
 
-def _write_report(flags: Namespace, summary: Summary) -> None:
-    from betbook.views.report import report_page
+    This is `betbook test`. Each flag is a keyword, so `--pair-on id` is `pair_on="id"`, and a
+    pandas DataFrame can stand for any file that is read. The answer prints as the command does,
+    and its `to_dict()` is what `--json` gives. Bad input raises `InputError`.
 
-    files = {"New": flags.files, "Old": flags.reference or ()}
-    sources = [
-        (title, ", ".join(map(display_name, paths))) for title, paths in files.items() if paths
-    ]
-    write_atomically(flags.report, report_page(summary, sources))
-
-
-def run_test(flags: Namespace) -> Summary:
-    """Do what the flags of `betbook test` ask, short of printing."""
-    settings = _settings(flags)
-    _check_outputs(flags)
-    with locked(flags.state) if flags.state else nullcontext():
-        earlier = None
-        if flags.state and os.path.exists(flags.state):
-            earlier = load_progress(flags.state)
-            settings.check_same(earlier.settings, display_name(flags.state))
-        rows, old = _read(flags, settings, earlier)
-        pa.default_memory_pool().release_unused()  # Arrow would keep the room that the text took.
-        if earlier:
-            _check_reference(earlier, old, display_name(flags.state))
-        progress = earlier or _begin(flags, settings, rows, old)
-        names = _names(flags.files, flags.state)
-        intake = progress.add(rows, names, flags.keep_order, flags.all_new)
-        notices = (*intake.notices, *rows.notices, *(() if old is None else old.notices))
-        summary = Summary(progress, notices, flags.state, intake.added)
-        if flags.report:
-            _write_report(flags, summary)
-        if flags.state and (intake.added or intake.take.any()):
-            save_progress(progress, flags.state)
-    return summary
+        compare("new.csv", reference="old.csv", pair_on="id", label="human", predictor="judge")
+    """
+    check_keywords(compare, flags)
+    sources = Sources.among(flags | {"files": files})
+    settings, look = Settings.among(flags), Look.among(flags)
+    refuse(settings.conflicts_with(sources))
+    check_outputs(sources, {"--state": look.state, "--report": look.report})
+    with locked(look.state) if look.state else nullcontext():
+        return _run(sources, settings, look)

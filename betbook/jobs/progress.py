@@ -4,26 +4,26 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['SORTED_WARNING', 'FORMAT', 'VERSION', 'stream_batches', 'looks_sorted', 'Tally', 'Progress', 'save_progress',
-           'load_progress']
+__all__ = ['SORTED_STREAM', 'SORTED_WARNING', 'FORMAT', 'VERSION', 'stream_batches', 'feed', 'looks_sorted', 'Tally', 'Progress',
+           'stored_progress', 'restored_progress', 'save_progress', 'load_progress']
 
 # %% ../../nbs/jobs/progress.ipynb #2f12f60a
-import json
 import os
-import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
-from ..files.ledger import FileLedger, IdLedger, Intake
+
+from ..files.ledger import FileLedger, IdLedger, Intake, digest, marks_of
 from ..files.rows import Rows
-from ..files.streams import display_name
 from ..files.values import Reading
-from ..ground.errors import InputError
-from ..ground.state import json_digest, pack, read_json, unpack, write_atomically
-from ..ground.words import quoted
+from ..ground.state import pack, unpack
+from .flags import declared
 from .settings import Settings
+from .state_file import StateFile
 from ..rows.batches import Array
+from ..testing.doubts import Doubt, DoubtKind
 from ..testing.sequential import SequentialTest
 
 # %% ../../nbs/jobs/progress.ipynb #64343bf7
@@ -37,11 +37,25 @@ def stream_batches(is_labeled: Array, seen: int) -> Iterator[slice]:
         yield slice(start, stop)
         start = stop
 
+
+def feed(test: SequentialTest, rows: Rows, keep_order: bool) -> None:
+    """Give `rows` to `test`, as one sample or as a stream."""
+    if not keep_order:
+        test.update_unordered(rows.x, rows.y, rows.x_unlabeled)
+        return
+    for file in np.unique(rows.files):
+        stream = rows[rows.files == file]
+        for batch in stream_batches(stream.is_labeled, test.result.labeled):
+            part = stream[batch]
+            test.update(part.x, part.y, part.x_unlabeled)
+
 # %% ../../nbs/jobs/progress.ipynb #eabb718e
-SORTED_WARNING = (
-    "The labels come in runs, as in a sorted file. If it is not a true stream, this verdict cannot "
-    "be trusted: leave out --keep-order."
+SORTED_STREAM = DoubtKind(
+    "sorted-stream",
+    "The labels come in runs, as in a sorted file.",
+    "If it is not a true stream, this verdict cannot be trusted: leave out --keep-order.",
 )
+SORTED_WARNING = SORTED_STREAM().message
 
 
 def looks_sorted(labels: Array) -> bool:
@@ -76,7 +90,7 @@ class Tally:
 
 @dataclass
 class Progress:
-    """A test on the command line, and all that it takes to continue it."""
+    """A comparison, and all that it takes to continue it."""
 
     settings: Settings
     test: SequentialTest
@@ -88,6 +102,16 @@ class Progress:
     new: Tally = field(default_factory=Tally)
     old: Tally = field(default_factory=Tally)
     difference: Tally = field(default_factory=Tally)  # Of pairs.
+    doubts: list[Doubt] = field(default_factory=list)  # About the rows that were counted.
+
+    @classmethod
+    def begin(cls, settings: Settings, old: Rows | None) -> Progress:
+        """Before any row of the new system. `old` are the rows of an unpaired reference."""
+        progress = cls(settings, settings.new_test(old))
+        if old is not None:
+            progress.reference = digest(marks_of(old))
+            progress.old.add(old.y)
+        return progress
 
     def add(
         self,
@@ -107,76 +131,77 @@ class Progress:
         rows = rows if intake.take.all() else rows[intake.take]
         if not len(rows):
             return intake
+        feed(self.test, rows, keep_order)
         y = rows.y
-        if keep_order:
-            for file in np.unique(rows.files):
-                stream = rows[rows.files == file]
-                for batch in stream_batches(stream.is_labeled, self.test.result.labeled):
-                    part = stream[batch]
-                    self.test.update(part.x, part.y, part.x_unlabeled)
-                self._tally(stream.y)
-            if looks_sorted(y if y.ndim == 1 else y[:, 0] - y[:, 1]):
-                intake.notices.append(SORTED_WARNING)
-        else:
-            self.test.update_unordered(rows.x, y, rows.x_unlabeled)
-            self._tally(y)
-        self.readings = dict(rows.readings)
-        return intake
-
-    def _tally(self, y: Array) -> None:
         self.new.add(y if y.ndim == 1 else y[:, 0])
         if y.ndim == 2:
             self.old.add(y[:, 1])
             self.difference.add(y[:, 0] - y[:, 1])
+        if keep_order and looks_sorted(y if y.ndim == 1 else y[:, 0] - y[:, 1]):
+            intake.notices.append(SORTED_WARNING)
+            self.doubts.append(SORTED_STREAM())
+        self.readings = dict(rows.readings)
+        return intake
 
 # %% ../../nbs/jobs/progress.ipynb #12649ef4
 FORMAT, VERSION = "betbook-state", 1
-_LEDGERS = {"ids": IdLedger, "files": FileLedger}
+_FILE = StateFile(FORMAT, VERSION, "betbook test --state")
+_LEDGERS: dict[str, type] = {"ids": IdLedger, "files": FileLedger}
+_KEYS: dict[type, tuple[str, ...]] = {
+    Tally: ("count", "total", "squares"),
+    Reading: ("kind", "graded", "flipped", "failures"),
+    IdLedger: ("keys", "marks"),
+    FileLedger: ("names", "marks", "digests"),
+}
 _TALLIES = ("new", "old", "difference")
+
+
+def _stored(part: Any) -> dict[str, Any]:
+    return dict(zip(_KEYS[type(part)], (getattr(part, f.name) for f in fields(part)), strict=True))
+
+
+def _restored(cls: type, stored: dict[str, Any]) -> Any:
+    """Keys are only added at the end, so an older file leaves the last fields as they start."""
+    return cls(*(stored[key] for key in _KEYS[cls][: len(stored)]))
+
+
+def stored_progress(progress: Progress) -> dict[str, Any]:
+    """`progress` in the types of strict JSON."""
+    tallies = map(_stored, (progress.new, progress.old, progress.difference))
+    body = {
+        "settings": {name: getattr(progress.settings, name) for name in declared(Settings)},
+        "id": progress.id,
+        "reference": progress.reference,
+        "readings": {column: _stored(how) for column, how in progress.readings.items()},
+        "rows": progress.rows,
+        "tallies": dict(zip(_TALLIES, tallies, strict=True)),
+        "known_by": {kind: name for name, kind in _LEDGERS.items()}.get(type(progress.ledger)),
+        "ledger": progress.ledger and _stored(progress.ledger),
+    }
+    return {**pack(body), "test": progress.test.to_dict()}
+
+
+def restored_progress(stored: dict[str, Any]) -> Progress:
+    """The inverse of `stored_progress`. A setting that is not there takes its default."""
+    body = unpack(stored | {"test": None})
+    return Progress(
+        Settings(**body["settings"]),
+        SequentialTest.from_dict(stored["test"]),
+        body["ledger"] and _restored(_LEDGERS[body["known_by"]], body["ledger"]),
+        body["id"],
+        body["reference"],
+        {column: _restored(Reading, how) for column, how in body["readings"].items()},
+        body["rows"],
+        *(_restored(Tally, body["tallies"][name]) for name in _TALLIES),
+    )
 
 
 def save_progress(progress: Progress, path: str | os.PathLike[str]) -> None:
     """Replace the state file with `progress`, whole or not at all."""
-    body = pack(
-        {
-            "settings": asdict(progress.settings),
-            "id": progress.id,
-            "reference": progress.reference,
-            "readings": {column: asdict(how) for column, how in progress.readings.items()},
-            "rows": progress.rows,
-            "tallies": {name: asdict(getattr(progress, name)) for name in _TALLIES},
-            "known_by": "ids" if isinstance(progress.ledger, IdLedger) else "files",
-            "ledger": vars(progress.ledger),
-        }
-    ) | {"test": progress.test.to_dict()}
-    saved = {"format": FORMAT, "version": VERSION, "state": body, "sha256": json_digest(body)}
-    write_atomically(path, json.dumps(saved, allow_nan=False))
+    _FILE.save(path, stored_progress(progress))
 
 
 def load_progress(path: str | os.PathLike[str]) -> Progress:
     """The inverse of `save_progress`. A file that is refused is left as it is."""
-    saved, name = read_json(path), display_name(path)
-    if not isinstance(saved, dict) or saved.get("format") != FORMAT:
-        raise InputError(f"{name} was not written by `betbook test --state`.")
-    if saved.get("version") != VERSION:
-        raise InputError(
-            f"{name} has format version {quoted(str(saved.get('version')))}, and this release "
-            f"reads version {VERSION}. Upgrade betbook."
-        )
-    if saved.get("sha256") != json_digest(saved.get("state")):
-        raise InputError(f"{name} is damaged: its contents do not match their digest.")
-    try:
-        test = SequentialTest.from_dict(saved["state"].pop("test"))
-        body = unpack(saved["state"])
-        return Progress(
-            Settings(**body["settings"]),
-            test,
-            _LEDGERS[body["known_by"]](**body["ledger"]),
-            body["id"],
-            body["reference"],
-            {column: Reading(**how) for column, how in body["readings"].items()},
-            body["rows"],
-            *(Tally(**body["tallies"][name]) for name in _TALLIES),
-        )
-    except (AttributeError, KeyError, TypeError, ValueError, zlib.error) as error:
-        raise InputError(f"{name} is damaged: {error}") from error
+    with _FILE.opened(path) as stored:
+        return restored_progress(stored)

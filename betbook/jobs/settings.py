@@ -4,56 +4,68 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Settings']
+__all__ = ['Settings', 'Look']
 
 # %% ../../nbs/jobs/settings.ipynb #5b76ef52
+import os
 import warnings
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
-from ..files.rows import Rows
 from ..ground.errors import BetbookWarning, InputError, checked_choice, checked_probability
-from ..ground.words import quoted
-from ..rows.nulls import Paired, Rate
-from ..rows.reference import Reference
-from ..testing.methods import METHODS, Null
-from ..testing.sequential import SequentialTest
+from .flags import ANSWER, RUNS, TEST, Flags, declared, flag
+from .sources import Layout
+
+if TYPE_CHECKING:  # `--help` reads this module, so what needs NumPy is imported on use.
+    from betbook.files.rows import Rows
+    from betbook.testing.methods import Null
+    from betbook.testing.sequential import SequentialTest
 
 # %% ../../nbs/jobs/settings.ipynb #d8f759a2
 @dataclass(frozen=True)
-class Settings:
+class Settings(Layout):
     """The flags that define a test. Without a `rate`, the old system is a reference file."""
 
-    label: str
-    predictor: tuple[str, ...] = ()
-    positive: tuple[str, ...] = ()
-    negative: tuple[str, ...] = ()
-    id: str | None = None
-    select: str | None = None
-    reference_select: str | None = None
-    rate: float | None = None
-    pair_on: str | None = None
-    assume: str = "nothing"
-    drift: float = 0.0
-    exact: bool = False
-    alpha: float = 0.05
-    alternative: str = "greater"
-    method: str = "auto"
-    seed: int = 0
+    assume: str = flag(
+        TEST,
+        None,
+        "label-shift: the predictor errs alike on both systems; concept-shift: the mix of groups "
+        "is the same",
+        choices=("nothing", "label-shift", "concept-shift"),
+        default="nothing",
+    )
+    drift: float = flag(
+        TEST,
+        "D",
+        "under label shift, how far the predictor's error rates may have moved",
+        kind=float,
+        default=0.0,
+    )
+    exact: bool = flag(
+        TEST,
+        None,
+        "ignore the reference's sampling error, as the paper's methods need; unsafe",
+        kind=bool,
+    )
+    alpha: float = flag(TEST, "A", "the greatest chance of a false alarm", kind=float, default=0.05)
+    alternative: str = flag(
+        TEST,
+        None,
+        "the change to look for",
+        choices=("greater", "less", "two-sided"),
+        default="greater",
+    )
+    method: str = flag(TEST, "NAME", "auto, or one of the paper's", default="auto")
+    seed: int = flag(TEST, "S", "fixes every random choice", kind=int, default=0)
 
-    def __post_init__(self) -> None:
+    def conflicts(self) -> dict[str, Any]:
+        from betbook.testing.methods import METHODS
+
         checked_probability("--alpha", self.alpha)
-        if self.rate is not None:
-            checked_probability("--rate", self.rate)
         checked_probability("--drift", self.drift, ends=True)
         checked_choice("--method", self.method, METHODS)
         shifted, sampled = self.assume != "nothing", self.rate is None and not self.pair_on
-        conflicts = {
-            "--pair-on needs the old system's file as --reference, not a --rate.": (
-                self.pair_on and self.rate is not None
-            ),
-            "--pair-on names the id column, so leave out --id.": (
-                self.pair_on and self.id not in (None, self.pair_on)
-            ),
+        return super().conflicts() | {
             "A paired test assumes nothing: leave out --assume or --pair-on.": (
                 shifted and self.pair_on
             ),
@@ -73,42 +85,47 @@ class Settings:
             "--drift needs --assume label-shift.": self.drift and self.assume != "label-shift",
             "--exact needs a --reference that is not paired.": self.exact and not sampled,
         }
-        for message, applies in conflicts.items():
-            if applies:
-                raise InputError(message)
 
     def check_same(self, earlier: Settings, state: str) -> None:
         """Refuse to continue the test in `state` if it began with other settings."""
-        for name, before in asdict(earlier).items():
-            if (now := getattr(self, name)) != before:
+        for name in declared(type(self)):
+            if getattr(self, name) != getattr(earlier, name):
                 raise InputError(
-                    f"The test in {state} began with {_as_typed(name, before)}, and cannot go on "
-                    f"with {_as_typed(name, now)}. Give the same flags, or start a new --state."
+                    f"The test in {state} began with {earlier.as_typed(name)}, and cannot go on "
+                    f"with {self.as_typed(name)}. Give the same flags, or start a new --state."
                 )
+
+    def null(self, old: Rows | None) -> Null:
+        """What is to be disproved. `old` are the rows of an unpaired reference."""
+        from betbook.rows.nulls import Paired, Rate
+        from betbook.rows.reference import Reference
+
+        if old is None:
+            return Paired() if self.rate is None else Rate(self.rate)
+        # As a categorical, a verdict has a group for a missing one even if none is missing.
+        x = old.signals.iloc[old.is_labeled, 0] if self.assume == "concept-shift" else old.x
+        with warnings.catch_warnings():  # The result repeats the warning about --exact.
+            warnings.simplefilter("ignore", BetbookWarning)
+            return Reference(
+                x, old.y, old.x_unlabeled, self.assume, drift=self.drift, exact=self.exact
+            )
 
     def new_test(self, old: Rows | None) -> SequentialTest:
         """The test before any row of the new system."""
-        null: Null
-        if self.rate is not None:
-            null = Rate(self.rate)
-        elif self.pair_on:
-            null = Paired()
-        else:
-            assert old is not None
-            # As a categorical, a verdict has a group for a missing one even if none is missing.
-            x = old.signals.iloc[old.is_labeled, 0] if self.assume == "concept-shift" else old.x
-            with warnings.catch_warnings():  # The result repeats the warning about --exact.
-                warnings.simplefilter("ignore", BetbookWarning)
-                null = Reference(
-                    x, old.y, old.x_unlabeled, self.assume, drift=self.drift, exact=self.exact
-                )
-        return SequentialTest(null, self.method, self.alpha, self.alternative, self.seed)
+        from betbook.testing.sequential import SequentialTest
 
+        return SequentialTest(self.null(old), self.method, self.alpha, self.alternative, self.seed)
 
-def _as_typed(name: str, value: object) -> str:
-    flag = "--" + name.replace("_", "-")
-    if value is None or value is False or value == ():
-        return f"no {flag}"
-    if isinstance(value, tuple):
-        return " ".join(f"{flag} {quoted(item)}" for item in value)
-    return flag if value is True else f"{flag} {quoted(value) if isinstance(value, str) else value}"
+# %% ../../nbs/jobs/settings.ipynb #bf7f092e
+@dataclass(frozen=True)
+class Look(Flags):
+    """How this run takes its rows, and what it writes."""
+
+    state: str | None = flag(
+        RUNS, "FILE", "continue one test over many runs, counting no row twice", kind=os.PathLike
+    )
+    all_new: bool = flag(RUNS, None, "these rows have no ids, and none has come before", kind=bool)
+    keep_order: bool = flag(RUNS, None, "the rows are a true stream: look as they come", kind=bool)
+    report: str | None = flag(
+        ANSWER, "FILE.html", "also write a page with the charts", kind=os.PathLike
+    )

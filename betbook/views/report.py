@@ -4,19 +4,18 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['report_page']
+__all__ = ['figure', 'html_page', 'report_page']
 
 # %% ../../nbs/views/report.ipynb #90978893
 from collections.abc import Iterable
-from html import escape
 from typing import Any
 
 import vl_convert
-from ..ground.words import printable
-from .charts.wealth import interval_chart, wealth_chart
-from .summary import Summary
 
 from .. import __version__
+from .brief import as_html, definitions
+from .charts.wealth import interval_chart, wealth_chart
+from .summary import Summary
 
 # %% ../../nbs/views/report.ipynb #21de3b5e
 _STYLE = """
@@ -24,10 +23,6 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1f2328; background: #fff;
        max-width: 46rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
 h1 { font-size: 1.5rem; line-height: 1.3; }
 h2 { font-size: 1.15rem; margin-top: 2rem; }
-dl { display: grid; grid-template-columns: 6.5rem 1fr; gap: .4rem 1rem; }
-dt { font-weight: 600; }
-dd { margin: 0; }
-.warnings { background: #fff6e0; border-left: 4px solid #e69f00; padding: .6rem 1rem .6rem 2rem; }
 figure { margin: 2rem 0; }
 figure svg { max-width: 100%; height: auto; }
 figcaption, footer { color: #57606a; font-size: .9rem; }
@@ -35,24 +30,34 @@ footer { margin-top: 2rem; }
 """
 
 # %% ../../nbs/views/report.ipynb #474e3fa7
-def _text(text: str) -> str:
-    return escape(printable(text))
-
-
-def _definitions(pairs: Iterable[tuple[str, str]]) -> str:
-    rows = (f"<dt>{_text(term)}</dt><dd>{_text(text)}</dd>" for term, text in pairs)
-    return f"<dl>{''.join(rows)}</dl>"
-
-
-def _figure(chart: Any, caption: str) -> str:
+def figure(chart: Any, caption: str) -> str:
+    """An Altair chart as HTML that needs no script."""
     svg = vl_convert.vegalite_to_svg(chart.to_dict(), allowed_base_urls=[])
-    return f"<figure>{svg}<figcaption>{_text(caption)}</figcaption></figure>"
+    return f"<figure>{svg}<figcaption>{as_html(caption)}</figcaption></figure>"
+
+
+def html_page(title: str, *parts: str) -> str:
+    """A whole page around `parts`, which are HTML."""
+    return f"""<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<title>betbook: {as_html(title)}</title>
+<style>{_STYLE}</style>
+</head>
+<body>
+{"".join(parts)}
+<footer>Made by betbook {__version__}.</footer>
+</body>
+</html>
+"""
 
 
 def report_page(summary: Summary, sources: Iterable[tuple[str, str]] = ()) -> str:
     """The whole page. `sources` are titles and names of the files that were read."""
     history, settings = summary.progress.test.history, summary.progress.settings
-    warnings = "".join(f"<li>{_text(warning)}</li>" for warning in summary.warnings)
     about_wealth = (
         "The wealth of a bet against the null, which starts at 1. If the null is true, the chance "
         f"that it ever reaches the threshold is at most {settings.alpha:g}."
@@ -73,24 +78,11 @@ def report_page(summary: Summary, sources: Iterable[tuple[str, str]] = ()) -> st
         "Paired on": settings.pair_on,
         "Method": f"{settings.method}, alternative {settings.alternative}, seed {settings.seed}",
     }
-    return f"""<!doctype html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
-<title>betbook: {summary.result.verdict}</title>
-<style>{_STYLE}</style>
-</head>
-<body>
-<h1>{_text(summary.headline)}</h1>
-{_definitions(summary.facts())}
-{f'<h2>Warnings</h2><ul class="warnings">{warnings}</ul>' if warnings else ""}
-{_figure(wealth_chart(history, settings.alpha), about_wealth)}
-{_figure(interval_chart(history, summary.null_value, measure), about_interval)}
-<h2>What was tested</h2>
-{_definitions([*sources, *((term, text) for term, text in setup.items() if text)])}
-<footer>Made by betbook {__version__}.</footer>
-</body>
-</html>
-"""
+    return html_page(
+        summary.verdict,
+        summary.brief().html("h1"),
+        figure(wealth_chart(history, settings.alpha), about_wealth),
+        figure(interval_chart(history, summary.null_value, measure), about_interval),
+        "<h2>What was tested</h2>",
+        definitions((term, text) for term, text in [*sources, *setup.items()] if text),
+    )

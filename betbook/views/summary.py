@@ -8,14 +8,19 @@ __all__ = ['Summary']
 
 # %% ../../nbs/views/summary.ipynb #e9c5ffd8
 import json
-import sys
-import textwrap
-from dataclasses import dataclass
-from functools import cached_property
+from typing import Any
 
-from ..ground.words import printable, quoted
-from ..jobs.progress import SORTED_WARNING, Progress
-from ..testing.results import IN_DOUBT, Result, format_estimate, format_wealth, more_labels
+from ..ground.words import quoted
+from ..jobs.answer import Comparison
+from ..testing.results import more_labels
+from .brief import Brief
+from betbook.views.verdict import (
+    doubt_fields,
+    estimate_line,
+    evidence_line,
+    headline,
+    result_fields,
+)
 
 # %% ../../nbs/views/summary.ipynb #9fe3ced3
 _ASSUMPTIONS = {
@@ -25,50 +30,16 @@ _ASSUMPTIONS = {
     ),
     "concept-shift": "Concept shift: the mix of groups is the same for both systems",
 }
-_CHANGES = {"greater": "higher than", "less": "lower than", "two-sided": "different from"}
 _TYPICAL_CHANGE = 0.05
 
 
-@dataclass(frozen=True)
-class Summary:
+class Summary(Comparison):
     """What a run has to say."""
-
-    progress: Progress
-    notices: tuple[str, ...] = ()
-    state: str | None = None
-    added: int = 0  # The rows that this run counted for the first time.
-
-    @cached_property
-    def result(self) -> Result:
-        return self.progress.test.result
-
-    @property
-    def warnings(self) -> list[str]:
-        """The test's reasons for doubt, then the notices about the files."""
-        return list(dict.fromkeys([*self.result.warnings, *self.notices]))
 
     @property
     def headline(self) -> str:
         """The verdict, in a sentence or two."""
-        settings, verdict = self.progress.settings, self.result.verdict
-        subject = "The new system's rate" if settings.rate is None else "The rate"
-        old = "the old system's" if settings.rate is None else f"{settings.rate:g}"
-        if settings.assume == "concept-shift":
-            subject = "In at least one group, the new system's rate"
-        if verdict == "undecided":
-            low, high = (end - self.null_value for end in self.result.interval)
-            against = {"greater": high < 0, "less": low > 0}.get(settings.alternative)
-            return (
-                f"UNDECIDED. There is too little evidence to say that {subject[0].lower()}"
-                f"{subject[1:]} is {_CHANGES[settings.alternative]} {old}. "
-                + ("The whole interval points the other way." if against else "It may still be.")
-            )
-        doubt = f" {IN_DOUBT}" if self.result.warnings or SORTED_WARNING in self.notices else ""
-        if verdict == "different":
-            claim = f"{subject} differs from {old}. This method cannot say which way."
-            return f"DIFFERENT. {claim}{doubt}"
-        caveat = " The overall rate need not be." if settings.assume == "concept-shift" else ""
-        return f"{verdict.upper()}. {subject} is {verdict} than {old}.{caveat}{doubt}"
+        return headline(self.result, self.progress.settings, self.in_doubt)
 
     def facts(self) -> list[tuple[str, str]]:
         """The lines below the verdict, each with its title."""
@@ -76,8 +47,8 @@ class Summary:
         leaders = list(result.groups.items())[:5]
         facts = [
             ("Rates", self._rates()),
-            ("Difference" if result.is_difference else "Rate", self._estimate()),
-            ("Evidence", self._evidence()),
+            estimate_line(result, self.progress.settings),
+            evidence_line(result),
             ("Groups", ", ".join(f"{quoted(str(g))} {share:.0%}" for g, share in leaders)),
             ("Rows", self._rows()),
             ("Assumes", self._assumption()),
@@ -91,37 +62,6 @@ class Summary:
         if not (new.count and old.count):
             return ""
         return f"{new.mean:.3f} new, {old.mean:.3f} old, in the labeled rows."
-
-    def _estimate(self) -> str:
-        result = self.result
-        if result.estimate is None:
-            return "Unknown until there are labels."
-        estimate, low, high = format_estimate(
-            result.estimate, result.interval, result.is_difference
-        )
-        text = f"{estimate}, with a {100 * (1 - result.alpha):g}% interval of {low} to {high}."
-        if result.rejected and result.interval[0] <= self.null_value <= result.interval[1]:
-            text += " The interval is more cautious than the test: it covers both directions."
-        return text
-
-    @property
-    def null_value(self) -> float:
-        """The value of the estimate at which nothing has changed."""
-        return self.progress.settings.rate or 0.0
-
-    def _evidence(self) -> str:
-        result = self.result
-        text = (
-            f"An e-value of {format_wealth(result.log_e_value)}, where {1 / result.alpha:.4g} "
-            f"decides (p {'< 1e-300' if result.p_value < 1e-300 else f'= {result.p_value:.2g}'})."
-        )
-        if result.rejected and result.e_value < 1 / result.alpha:
-            text += " It passed the threshold at an earlier look, and that verdict stands."
-        return text
-
-    @property
-    def unlabeled(self) -> int:
-        return self.progress.rows - self.result.labeled
 
     def _rows(self) -> str:
         progress = self.progress
@@ -187,44 +127,24 @@ class Summary:
             "each take their own chance of a false alarm."
         )
 
+    def brief(self) -> Brief:
+        return Brief(self.headline, self.facts(), self.warnings)
+
     def text(self, width: int = 100) -> str:
         """The lines for a terminal."""
-        lines = [textwrap.fill(self.headline, width)]
-        for title, text in [*self.facts(), *(("Warning", text) for text in self.warnings)]:
-            lines += textwrap.wrap(
-                printable(text),
-                width,
-                initial_indent=f"  {title:<12}",
-                subsequent_indent=" " * 14,
-                break_long_words=False,
-                break_on_hyphens=False,
-            )
-        return "\n".join(lines)
+        return self.brief().text(width)
 
     def json(self) -> str:
-        """One object of strict JSON. A wealth too large for a float is given as the largest."""
-        result, progress, largest = self.result, self.progress, sys.float_info.max
-        settings = progress.settings
-        answer = {
-            "verdict": result.verdict,
-            "rejected": result.rejected,
-            "e_value": min(result.e_value, largest),
-            "log_e_value": max(result.log_e_value, -largest),
-            "p_value": result.p_value,
-            "alpha": result.alpha,
-            "labeled": result.labeled,
+        """One object of strict JSON."""
+        progress = self.progress
+        own = {
             "unlabeled": self.unlabeled,
-            "estimate": result.estimate,
-            "interval": result.interval,
-            "is_difference": result.is_difference,
             "new_rate": progress.new.mean if progress.new.count else None,
-            "old_rate": progress.old.mean if progress.old.count else settings.rate,
-            "method": settings.method,
-            "alternative": settings.alternative,
-            "assumption": settings.assume,
-            "assumption_free": result.assumption_free,
-            "groups": result.groups,
-            "labels_needed": result.labels_needed,
-            "warnings": self.warnings,
+            "old_rate": progress.old.mean if progress.old.count else progress.settings.rate,
         }
-        return json.dumps(answer, allow_nan=False)
+        answer = result_fields(self.result, progress.settings) | own
+        return json.dumps(answer | doubt_fields(self.doubts, self.warnings), allow_nan=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON as a program would read it."""
+        return dict(json.loads(self.json()))
