@@ -4,8 +4,9 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['HEAD_ROWS', 'Request', 'Table', 'text_frame', 'as_text', 'folded', 'find_column', 'choose_columns', 'choose_part',
-           'holds', 'find_header', 'table_from_rows']
+__all__ = ['HEAD_ROWS', 'BLOCK_ROWS', 'SAMPLE_ROWS', 'SAMPLE_BYTES', 'Request', 'Table', 'text_frame', 'as_text', 'folded',
+           'find_column', 'choose_columns', 'choose_part', 'holds', 'find_header', 'Blocks', 'named_columns',
+           'table_from_rows']
 
 # %% ../../nbs/files/columns.ipynb #36b49cd9
 import difflib
@@ -13,13 +14,16 @@ import itertools
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+
 from ..ground.errors import InputError
 from ..ground.words import listed, quoted
+from ..rows.batches import Array
+from ..testing.doubts import Doubt
 
 # %% ../../nbs/files/columns.ipynb #3fa4438f
 @dataclass(frozen=True)
@@ -31,6 +35,10 @@ class Request:
     select: str | None = None  # The sheet, filter or provider, where a file holds several.
     encoding: str | None = None
     may_be_blank: bool = False  # Whether a true row can have all of `columns` empty.
+    names: tuple[str, ...] | None = None  # The header, for a file that has none.
+    each_run: bool = False  # Whether a log gives a row for each run, and not for each item.
+    # Given a block of the wanted cells, it says which rows should go into `Table.sample`.
+    sample: Callable[[pd.DataFrame], Array] | None = None
 
     def keeps_blanks(self, header: Sequence[str]) -> bool:
         """Whether a row of empty cells under `header` is a row and not a gap."""
@@ -46,6 +54,19 @@ class Table:
     notices: list[str] = field(default_factory=list)
     unit: str = "row"
     id: str | None = None  # The column that identifies an item, where the format has one.
+    former_id: str | None = None  # The column with the ids that saved states may know items by.
+    has_runs: bool = False  # Whether rows of one id are runs of one item, to be averaged.
+    doubts: list[Doubt] = field(default_factory=list)
+    lost: dict[str, Array] = field(default_factory=dict)  # Cells that a failure left empty.
+    absent: int = 0  # Items that were to be run, and have no row.
+    # Every column of the first rows that `Request.sample` picked, by their positions in `cells`.
+    sample: pd.DataFrame = field(default_factory=pd.DataFrame)
+    tool: str | None = None  # What wrote the file, or else its format.
+    parts: tuple[str, ...] = ()  # What there is to select.
+
+    def is_lost(self, column: str) -> Array:
+        """Which cells of `column` should have held a value."""
+        return self.lost.get(column, np.zeros(len(self.cells), bool))
 
     def where(self, position: int, column: str) -> str:
         """The place of a cell, for a message."""
@@ -135,6 +156,46 @@ def find_header(head: Sequence[Sequence[str]], wanted: Sequence[str]) -> int:
     partly = (i for i, row in enumerate(head) if filled[i] > 1 and holds(row, wanted[-1:]))
     return by_shape if by_name else next(partly, by_shape)
 
+# %% ../../nbs/files/columns.ipynb #9992fb07
+BLOCK_ROWS = 4_000
+SAMPLE_ROWS = 20_000
+SAMPLE_BYTES = 1 << 26
+
+
+class Blocks:
+    """Gathers a table a block at a time, with the sample that `request` asks for."""
+
+    def __init__(self, request: Request) -> None:
+        self.pick = request.sample
+        self.cells: list[pd.DataFrame] = []
+        self.samples: list[pd.DataFrame] = []
+        self.rows = self.sample_rows = self.sample_bytes = 0
+
+    def add(self, cells: pd.DataFrame, whole: Callable[[Array], pd.DataFrame]) -> None:
+        """Add the wanted `cells` of some rows. `whole` gives every column at some positions."""
+        if self.pick and self.sample_rows < SAMPLE_ROWS and self.sample_bytes < SAMPLE_BYTES:
+            picked = np.flatnonzero(self.pick(cells))[: SAMPLE_ROWS - self.sample_rows]
+            if len(picked):
+                self.samples.append(whole(picked).set_axis(picked + self.rows))
+                self.sample_rows += len(picked)
+                self.sample_bytes += int(self.samples[-1].memory_usage().sum())
+        self.cells.append(cells)
+        self.rows += len(cells)
+
+    def table(self, name: str, columns: Iterable[str]) -> Table:
+        """The blocks so far as one table."""
+        cells = pd.concat(self.cells or [text_frame({column: [] for column in columns}, [])])
+        sample = pd.concat(self.samples).fillna("") if self.samples else pd.DataFrame()
+        return Table(name, cells, sample=sample)
+
+
+def named_columns(names: Sequence[str]) -> dict[str, int]:
+    """The position of each column that has a name, the first where several share one."""
+    positions: dict[str, int] = {}
+    for position, name in enumerate(names):
+        positions.setdefault(name.strip(), position)
+    return {name: position for name, position in positions.items() if name}
+
 # %% ../../nbs/files/columns.ipynb #4e5b2d5c
 def table_from_rows(
     name: str, header: Sequence[str], rows: Iterable[tuple[int, Sequence[str]]], request: Request
@@ -147,10 +208,13 @@ def table_from_rows(
         for number, row in rows
         if row != header and ((blanks and len(row) >= len(header)) or "".join(row).strip())
     )
-    frames = [text_frame({column: [] for column in chosen}, [])]
-    picked = ((number, *[row[i] for i in chosen.values()]) for number, row in filled)
+    blocks, every = Blocks(request), named_columns(header)
+
+    def cells_of(block: list[tuple[int, Sequence[str]]], columns: dict[str, int]) -> pd.DataFrame:
+        cells = {column: [row[i] for _, row in block] for column, i in columns.items()}
+        return text_frame(cells, (number for number, _ in block))
+
     # Python's strings are large, so they are packed as they come.
-    while block := list(itertools.islice(picked, 20_000)):
-        numbers, *cells = zip(*block, strict=True)
-        frames.append(text_frame(dict(zip(chosen, cells, strict=True)), numbers))
-    return Table(name, pd.concat(frames))
+    while block := list(itertools.islice(filled, BLOCK_ROWS)):
+        blocks.add(cells_of(block, chosen), lambda at: cells_of([block[i] for i in at], every))
+    return blocks.table(name, chosen)

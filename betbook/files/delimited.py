@@ -21,13 +21,16 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
+
 from betbook.files.columns import (
     HEAD_ROWS,
+    Blocks,
     Request,
     Table,
     choose_columns,
     find_header,
     holds,
+    named_columns,
     table_from_rows,
 )
 from .streams import CHUNK_BYTES, peek
@@ -146,13 +149,19 @@ def _has_row(block: pa.Table, cells: list[str]) -> bool:
     return bool(block.num_rows)
 
 
+def _columns(block: pa.Table, positions: dict[str, int]) -> pd.DataFrame:
+    chosen = block.select(list(positions.values())).rename_columns(list(positions))
+    frame: pd.DataFrame = chosen.to_pandas(use_threads=False)
+    return frame
+
+
 def _read_regular(stream: IO[bytes], name: str, layout: _Layout, request: Request) -> Table | None:
     chosen = choose_columns(request, layout.header, name)
     positions = [str(position) for position in range(len(layout.header))]
     no_rows = [layout.header]
     if not request.keeps_blanks(layout.header):
         no_rows.append([""] * len(positions))
-    blocks, after_gap = [], False
+    blocks, every, after_gap = Blocks(request), named_columns(layout.header), False
     stream.seek(0)
     for _ in range(layout.header_row):
         if stream.readline().count(b'"') % 2:
@@ -185,14 +194,14 @@ def _read_regular(stream: IO[bytes], name: str, layout: _Layout, request: Reques
                 return None
             if any(_has_row(block, row) for row in no_rows):
                 return None
-            blocks.append(block.select(list(chosen.values())).rename_columns(list(chosen)))
+            blocks.add(_columns(block, chosen), _columns(block, every).take)
     except pa.ArrowInvalid:
         return None
-    if not blocks:
+    if not blocks.rows:
         return None
-    cells = pa.concat_tables(blocks).to_pandas()
-    cells.index = pd.RangeIndex(len(cells)) + layout.header_row + 1
-    return Table(name, cells)
+    table = blocks.table(name, chosen)
+    table.cells.index = pd.RangeIndex(blocks.rows) + layout.header_row + 1
+    return table
 
 
 def read_delimited(stream: IO[bytes], name: str, request: Request) -> Table:

@@ -45,10 +45,12 @@ def _one_row_an_item(name: str, runs: Iterable[Record], request: Request) -> Tab
         }
         for group in by_item.values()
     ]
+    if request.each_run:
+        items = [run for group in by_item.values() for run in group]
     if request.columns is not None:
         request = replace(request, columns=(*request.columns, ITEM))
     table = table_from_records(name, enumerate(items, start=1), request, unit="item")
-    table.id = ITEM
+    table.id, table.has_runs = ITEM, request.each_run
     return table
 
 

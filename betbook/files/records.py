@@ -10,14 +10,16 @@ __all__ = ['Record', 'MAX_NESTING', 'flatten', 'table_from_records', 'parse_json
 import itertools
 import json
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import cache
 from typing import IO, Any
 
 import pandas as pd
 
-from ..ground.errors import InputError
 from betbook.files.columns import (
+    BLOCK_ROWS,
     HEAD_ROWS,
+    Blocks,
     Request,
     Table,
     as_text,
@@ -27,6 +29,7 @@ from betbook.files.columns import (
     text_frame,
 )
 from .streams import MAX_DOCUMENT_BYTES, check_size
+from ..ground.errors import InputError
 
 Record = dict[str, Any]
 
@@ -77,33 +80,48 @@ def table_from_records(
         heads = (path[:end] for end, char in enumerate(path) if char == ".")
         return next((head for head in heads if folded(head) in wanted), None)
 
-    def flat_rows() -> Iterator[tuple[int, Record]]:
-        for position, (number, record) in enumerate(records):
+    def cells_of(rows: list[Record], numbers: Iterable[int]) -> pd.DataFrame:
+        found = dict.fromkeys(itertools.chain.from_iterable(rows))
+        columns = {as_text(path): [as_text(row.get(path)) for row in rows] for path in found}
+        return text_frame(columns, numbers)
+
+    def wanted_cells(block: list[tuple[int, Any]]) -> pd.DataFrame:
+        for number, record in block:
             if not isinstance(record, dict):
                 raise InputError(f"{name}, {unit} {number} is not a JSON object.")
-            if position < HEAD_ROWS:  # Enough to list the columns if one is mistyped.
-                paths.update(dict.fromkeys(flatten(record, name)))
-            yield number, flatten(record, name, keep)
-
-    paths: dict[str, None] = {}
-    frames, rows = [], flat_rows()
-    while block := dict(itertools.islice(rows, 20_000)):
-        found = dict.fromkeys(itertools.chain.from_iterable(block.values()))
+        rows = [flatten(record, name, keep) for _, record in block]
+        found = dict.fromkeys(itertools.chain.from_iterable(rows))
+        for _, record in block[: 0 if paths else HEAD_ROWS]:  # To list, if a column is mistyped.
+            paths.update(dict.fromkeys(flatten(record, name)))
         paths.update(found)
         # A list or an object where other records have a value must not pass for an empty cell.
-        for path in list(found):
+        for path in found:
             if column := column_above(path):
-                found[column] = None
-                for row in block.values():
+                for row in rows:
                     if row.get(path) is not None:
                         row.setdefault(column, "(a list or an object)")
-        columns = {path: [as_text(row.get(path)) for row in block.values()] for path in found}
-        frames.append(text_frame({as_text(path): cells for path, cells in columns.items()}, block))
+        return cells_of(rows, (number for number, _ in block))
+
+    def as_requested(cells: pd.DataFrame) -> pd.DataFrame:
+        """One block under the names that were asked for, though it may lack some."""
+        spelled = {folded(str(path)): path for path in cells}
+        columns = list(request.columns or cells)
+        found = [path if path in cells else spelled.get(folded(path), path) for path in columns]
+        return cells.reindex(columns=found).set_axis(columns, axis=1).astype("str").fillna("")
+
+    paths: dict[str, None] = {}
+    pick, records = request.sample, iter(records)
+    blocks = Blocks(replace(request, sample=pick and (lambda cells: pick(as_requested(cells)))))
+    while block := list(itertools.islice(records, BLOCK_ROWS)):
+        blocks.add(
+            wanted_cells(block), lambda at: cells_of([flatten(block[i][1], name) for i in at], at)
+        )
     names = [as_text(path) for path in paths]
     chosen = choose_columns(request, names, name)
-    cells = pd.concat(frames or [pd.DataFrame()])
-    cells = cells.reindex(columns=[names[position] for position in chosen.values()])
-    return Table(name, cells.set_axis(list(chosen), axis=1).astype("str").fillna(""), unit=unit)
+    table = blocks.table(name, ())
+    cells = table.cells.reindex(columns=[names[position] for position in chosen.values()])
+    cells = cells.set_axis(list(chosen), axis=1).astype("str").fillna("")
+    return replace(table, cells=cells, unit=unit)
 
 # %% ../../nbs/files/records.ipynb #e69756ef
 def parse_json(data: bytes, place: str) -> Any:
