@@ -4,9 +4,9 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['HEAD_ROWS', 'BLOCK_ROWS', 'SAMPLE_ROWS', 'SAMPLE_BYTES', 'Request', 'Table', 'text_frame', 'as_text', 'folded',
-           'find_column', 'choose_columns', 'choose_part', 'holds', 'find_header', 'Blocks', 'named_columns',
-           'table_from_rows']
+__all__ = ['LOST', 'HEAD_ROWS', 'BLOCK_ROWS', 'SAMPLE_ROWS', 'SAMPLE_COLUMNS', 'SAMPLE_BYTES', 'Request', 'Table', 'mark_lost',
+           'text_frame', 'as_text', 'folded', 'find_column', 'choose_columns', 'PartError', 'choose_part', 'holds',
+           'find_header', 'Blocks', 'named_columns', 'table_from_rows']
 
 # %% ../../nbs/files/columns.ipynb #36b49cd9
 import difflib
@@ -39,6 +39,7 @@ class Request:
     each_run: bool = False  # Whether a log gives a row for each run, and not for each item.
     # Given a block of the wanted cells, it says which rows should go into `Table.sample`.
     sample: Callable[[pd.DataFrame], Array] | None = None
+    shared: bool = False  # Whether other files get the same flags, so this one need not use them.
 
     def keeps_blanks(self, header: Sequence[str]) -> bool:
         """Whether a row of empty cells under `header` is a row and not a gap."""
@@ -63,6 +64,8 @@ class Table:
     sample: pd.DataFrame = field(default_factory=pd.DataFrame)
     tool: str | None = None  # What wrote the file, or else its format.
     parts: tuple[str, ...] = ()  # What there is to select.
+    unused: dict[str, str] = field(default_factory=dict)  # Why a flag did nothing here.
+    unnamed: int = 0  # The number of columns, if the row taken for the header looks like data.
 
     def is_lost(self, column: str) -> Array:
         """Which cells of `column` should have held a value."""
@@ -71,6 +74,19 @@ class Table:
     def where(self, position: int, column: str) -> str:
         """The place of a cell, for a message."""
         return f"{self.name}, {self.unit} {self.cells.index[position]}, column {quoted(column)}"
+
+
+LOST = "\0lost"  # A reader's mark for a cell that a failure left empty.
+
+
+def mark_lost(table: Table) -> Table:
+    """`table`, with each `LOST` cell emptied and recorded."""
+    for column in table.cells:
+        if (lost := (table.cells[column] == LOST).to_numpy()).any():
+            table.lost[str(column)] = lost
+            table.cells[column] = table.cells[column].mask(lost, "")
+    table.sample = table.sample.replace(LOST, "")
+    return table
 
 
 def text_frame(columns: Mapping[str, Sequence[str]], numbers: Iterable[int]) -> pd.DataFrame:
@@ -122,15 +138,24 @@ def choose_columns(request: Request, names: Sequence[str], file: str) -> dict[st
     return chosen
 
 
+class PartError(InputError):
+    """A file has `parts`, and none of them was selected."""
+
+    def __init__(self, message: str, parts: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.parts = tuple(parts)
+
+
 def choose_part(parts: Collection[str], select: str | None, file: str, noun: str) -> str:
     """The one sheet, filter or provider of `file` that `select` names, or its only one."""
     found = [part for part in parts if select is None or folded(part) == folded(select)]
     if len(found) == 1:
         return found[0]
     problem = f"several {noun}s" if select is None else f"no {noun} {quoted(select)}"
-    raise InputError(
+    raise PartError(
         f"{file} has {problem}. Choose one with --select (or --reference-select): "
-        f"{listed(parts, most=20)}."
+        f"{listed(parts, most=20)}.",
+        parts,
     )
 
 # %% ../../nbs/files/columns.ipynb #dfc39167
@@ -159,6 +184,7 @@ def find_header(head: Sequence[Sequence[str]], wanted: Sequence[str]) -> int:
 # %% ../../nbs/files/columns.ipynb #9992fb07
 BLOCK_ROWS = 4_000
 SAMPLE_ROWS = 20_000
+SAMPLE_COLUMNS = 200
 SAMPLE_BYTES = 1 << 26
 
 
@@ -171,12 +197,19 @@ class Blocks:
         self.samples: list[pd.DataFrame] = []
         self.rows = self.sample_rows = self.sample_bytes = 0
 
+    @property
+    def has_sample(self) -> bool:
+        """Whether the sample is full."""
+        return self.sample_rows >= SAMPLE_ROWS or self.sample_bytes >= SAMPLE_BYTES
+
     def add(self, cells: pd.DataFrame, whole: Callable[[Array], pd.DataFrame]) -> None:
         """Add the wanted `cells` of some rows. `whole` gives every column at some positions."""
-        if self.pick and self.sample_rows < SAMPLE_ROWS and self.sample_bytes < SAMPLE_BYTES:
+        if self.pick and not self.has_sample:
             picked = np.flatnonzero(self.pick(cells))[: SAMPLE_ROWS - self.sample_rows]
             if len(picked):
-                self.samples.append(whole(picked).set_axis(picked + self.rows))
+                self.samples.append(
+                    whole(picked).iloc[:, :SAMPLE_COLUMNS].set_axis(picked + self.rows)
+                )
                 self.sample_rows += len(picked)
                 self.sample_bytes += int(self.samples[-1].memory_usage().sum())
         self.cells.append(cells)

@@ -12,15 +12,18 @@ import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import IO
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import IO, Any
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
+from .headers import check_header
+from .quotes import SWALLOWED_ROWS, any_swallows, is_standard, swallows
 
 from betbook.files.columns import (
     HEAD_ROWS,
@@ -33,6 +36,7 @@ from betbook.files.columns import (
     named_columns,
     table_from_rows,
 )
+from .logs import TOOLS, Tool
 from .streams import CHUNK_BYTES, peek
 from ..ground.errors import InputError
 from ..ground.words import counted, quoted
@@ -45,7 +49,8 @@ MAX_CELL_CHARACTERS = 10**8
 class _Layout:
     separator: str
     header: list[str]
-    header_row: int  # Counted from 1.
+    header_row: int  # Counted from 1, and 0 if the file has none.
+    below: list[list[str]] = field(default_factory=list, compare=False)  # The first rows.
 
 
 @contextmanager
@@ -57,73 +62,96 @@ def _long_cells() -> Iterator[None]:
         csv.field_size_limit(before)
 
 
-def _find_layout(start: str, wanted: tuple[str, ...]) -> _Layout:
-    def tried(separator: str) -> tuple[tuple[bool, bool, int], _Layout]:
-        lines = io.StringIO(start, newline="")
-        head = list(
-            itertools.islice(
-                csv.reader(lines, delimiter=separator, skipinitialspace=True), HEAD_ROWS
-            )
-        )
+def _split(lines: Iterable[str], separator: str, **options: Any) -> Iterator[list[str]]:
+    if separator == " ":
+        lines = (line.replace("\t", " ") for line in lines)
+    trimmed = (line.rstrip(" \r\n") + "\n" for line in lines)
+    return csv.reader(trimmed, delimiter=separator, skipinitialspace=True, **options)
+
+
+def _find_layout(
+    start: str, wanted: tuple[str, ...], names: Sequence[str] | None = None
+) -> _Layout:
+    def tried(separator: str) -> tuple[tuple[bool, bool, bool, int], _Layout]:
+        head = list(itertools.islice(_split(io.StringIO(start, newline=""), separator), HEAD_ROWS))
         if head and re.fullmatch(r"sep=.?", "".join(head[0])):  # Excel's hint is not a row.
             head[0] = []
-        position = find_header(head, wanted)
-        header = head[position] if head else []
-        widths = Counter(len(row) for row in head[position:] if row)
+        position = -1 if names else find_header(head, wanted)
+        header = list(names or (head[position] if head else []))
+        widths = Counter(len(row) for row in head[max(position, 0) :] if row)
         splits = len(header) > 1 and 2 * widths[1] <= widths.total()
-        fit = (holds(header, wanted), splits, widths[len(header)])
-        return fit, _Layout(separator, header, position + 1)
+        fits = 2 * widths[len(header)] > widths.total() if names else holds(header, wanted)
+        if separator == " " and not names:  # Any prose has spaces, so they must split it evenly.
+            splits &= list(widths) == [len(header)] and widths.total() > 1
+            fits &= splits
+        below = [row for row in head[position + 1 :] if "".join(row).strip()]
+        fit = (fits, splits, separator != " ", widths[len(header)])
+        return fit, _Layout(separator, header, position + 1, below)
 
-    return max(map(tried, ",\t;|"), key=lambda trial: trial[0])[1]
+    return max(map(tried, ",\t;| "), key=lambda trial: trial[0])[1]
+
+
+def _tool_of(layout: _Layout) -> Tool | None:
+    rows = layout.below[:1] if layout.header_row else []
+    return next(
+        (tool for tool in TOOLS for row in rows if tool.knows_csv(layout.header, row)), None
+    )
 
 # %% ../../nbs/files/delimited.ipynb #9679c195
-def _read_carefully(
-    stream: IO[bytes], name: str, layout: _Layout, request: Request, quotes: bool = True
-) -> Table:
-    width, short = len(layout.header), []
+def _careful_rows(
+    stream: IO[bytes], layout: _Layout, about: Table, quotes: bool
+) -> Iterator[tuple[int, list[str]]]:
+    """The numbered rows below the header. What there is to say of them is added to `about`."""
+    name, width, short, number = about.name, len(layout.header), [], 0
     stream.seek(-1, io.SEEK_END)
     ends_in_line_break = stream.read(1) in b"\r\n"
     stream.seek(0)
-    lines = io.TextIOWrapper(stream, encoding="utf-8", newline="")
-
-    def rows() -> Iterator[tuple[int, list[str]]]:
-        reader = csv.reader(
-            (line.rstrip(" \r\n") + "\n" for line in lines),
-            delimiter=layout.separator,
-            quoting=csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE,
-            skipinitialspace=True,
-            strict=True,
-        )
-        number = 0
-        try:
-            for number, row in enumerate(reader, start=1):
-                if number <= layout.header_row or row == ["```"]:  # Or a pasted block's end.
-                    continue
-                if len(row) > width and "".join(row[width:]).strip():
-                    raise InputError(
-                        f"{name}, row {number} has {len(row)} cells, but the header has {width}. "
-                        f"Is there a {quoted(layout.separator)} in a value that is not quoted?"
-                    )
-                if len(row) < width and "".join(row).strip():
-                    if "".join(layout.header[len(row) :]).strip():
-                        short.append(number)
-                    row += [""] * (width - len(row))
-                yield number, row
-        except csv.Error as error:
-            raise csv.Error(f"{name}, row {number + 1} has a stray quote ({error}).") from error
-        if short[-1:] == [number] and not ends_in_line_break:
-            raise InputError(f"{name} stops in the middle of row {number}. Is it cut off?")
-
+    lines = (line.decode() for piece in stream for line in piece.splitlines())
+    quoting = csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE
+    rows = _split(lines, layout.separator, quoting=quoting, strict=True)
     try:
-        table = table_from_rows(name, layout.header, rows(), request)
-    finally:
-        lines.detach()
+        for number, row in enumerate(rows, start=1):
+            if number <= layout.header_row or row == ["```"]:  # Or a pasted block's end.
+                continue
+            if not about.doubts and swallows(row, layout.separator):
+                about.doubts.append(
+                    SWALLOWED_ROWS(
+                        f"In {name}, a quoted cell of row {number} holds lines that each look like "
+                        f"a whole row, and they count as one. {SWALLOWED_ROWS.cure}"
+                    )
+                )
+            if len(row) > width and "".join(row[width:]).strip():
+                raise InputError(
+                    f"{name}, row {number} has {len(row)} cells, but the header has {width}. "
+                    f"Is there a {quoted(layout.separator)} in a value that is not quoted?"
+                )
+            if len(row) < width and "".join(row).strip():
+                if "".join(layout.header[len(row) :]).strip():
+                    short.append(number)
+                row += [""] * (width - len(row))
+            yield number, row
+    except csv.Error as error:
+        raise csv.Error(f"{name}, row {number + 1} has a stray quote ({error}).") from error
+    if short[-1:] == [number] and not ends_in_line_break:
+        raise InputError(f"{name} stops in the middle of row {number}. Is it cut off?")
     if short:
-        table.notices.append(
+        about.notices.append(
             f"{name} has {counted(len(short), 'row')} with fewer cells than the header (the first "
             f"is row {short[0]}). The cells that are lacking count as empty."
         )
-    return table
+
+
+def _read_carefully(
+    stream: IO[bytes], name: str, layout: _Layout, request: Request, quotes: bool = True
+) -> Table:
+    about = Table(name, pd.DataFrame())
+    rows = _careful_rows(stream, layout, about, quotes)
+    if (tool := _tool_of(layout)) and tool.read_csv:
+        filled = (row for _, row in rows if row != layout.header and "".join(row).strip())
+        table = replace(tool.read_csv(layout.header, filled, name, request), tool=tool.name)
+    else:
+        table = table_from_rows(name, layout.header, rows, request)
+    return replace(table, notices=table.notices + about.notices, doubts=table.doubts + about.doubts)
 
 # %% ../../nbs/files/delimited.ipynb #a0058e2a
 def _blocks(stream: IO[bytes]) -> Iterator[bytes]:
@@ -134,13 +162,6 @@ def _blocks(stream: IO[bytes]) -> Iterator[bytes]:
             lines.append(line)
             quotes += line.count(b'"')
         yield b"".join(lines)
-
-
-def _is_standard(lines: bytes, separator: str) -> bool:
-    """Whether each quote opens or closes a cell or is doubled inside one, and no line is blank."""
-    cell = rf'(?:"(?:[^"]|"")*"|[^"\r\n{separator}]*)'
-    rows = rf"^(?:{cell}(?:[{separator}]{cell})+\r?\n)*$"
-    return bool(pc.match_substring_regex(pa.scalar(lines + b"\n", pa.large_binary()), rows).as_py())
 
 
 def _has_row(block: pa.Table, cells: list[str]) -> bool:
@@ -190,7 +211,9 @@ def _read_regular(stream: IO[bytes], name: str, layout: _Layout, request: Reques
                 and "\n" not in block[-1][-1].as_py()
                 and f'{layout.separator} "'.encode() not in lines  # To Arrow, a letter.
             )
-            if not (line_by_line or _is_standard(lines, layout.separator)):
+            if not line_by_line and (
+                not is_standard(lines, layout.separator) or any_swallows(block, layout.separator)
+            ):
                 return None
             if any(_has_row(block, row) for row in no_rows):
                 return None
@@ -204,19 +227,43 @@ def _read_regular(stream: IO[bytes], name: str, layout: _Layout, request: Reques
     return table
 
 
+def _read_tabbed(stream: IO[bytes], name: str, layout: _Layout, request: Request) -> Table:
+    """Many programs write tab-separated files with no quoting at all."""
+    unquoted = partial(_read_carefully, stream, name, layout, request, quotes=False)
+    try:
+        table = _read_carefully(stream, name, layout, request)
+    except csv.Error:
+        return unquoted()
+    except InputError as error:  # Quotes in different columns join rows into one of another width.
+        with suppress(InputError):
+            if not (table := unquoted()).notices:
+                return table
+        raise error
+    if table.doubts or table.notices:
+        with suppress(InputError):
+            if len((plain := unquoted()).cells) > len(table.cells) and not plain.notices:
+                notice = f"{name} has stray quotes, so each of its lines was read as one row."
+                return replace(plain, notices=[notice])
+    return table
+
+
 def read_delimited(stream: IO[bytes], name: str, request: Request) -> Table:
-    """The requested columns of UTF-8 text whose cells are separated by `,`, tab, `;` or `|`."""
+    """The requested columns of UTF-8 text, separated by `,`, tab, `;`, `|` or spaces."""
     start = peek(stream, CHUNK_BYTES // 4).decode(errors="ignore")
-    if "\0" in start:
+    if 20 * start.count("\0") > len(start):
         raise InputError(f"{name} has zero bytes in it. If it is text, name its --encoding.")
     with _long_cells():
-        layout = _find_layout(start, request.columns or ())
+        layout = _find_layout(start, request.columns or (), request.names)
+        tool, careful = (
+            _tool_of(layout),
+            _read_tabbed if layout.separator == "\t" else _read_carefully,
+        )
+        unnamed = 0 if tool else check_header(layout.header, layout.below, request, name)
         try:
-            return _read_regular(stream, name, layout, request) or _read_carefully(
-                stream, name, layout, request
-            )
+            fast = not tool and layout.separator != " "
+            table = _read_regular(stream, name, layout, request) if fast else None
+            table = table or careful(stream, name, layout, request)
         except csv.Error as error:
-            if layout.separator != "\t":
-                raise InputError(str(error)) from error
-            # Many programs write tab-separated files with no quoting at all.
-            return _read_carefully(stream, name, layout, request, quotes=False)
+            raise InputError(str(error)) from error
+    kind = {"\t": "TSV", " ": "space-separated text"}.get(layout.separator, "CSV")
+    return replace(table, tool=table.tool or kind, unnamed=unnamed)

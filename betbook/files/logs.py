@@ -4,213 +4,81 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['ITEM', 'is_lm_eval', 'read_lm_eval', 'is_inspect', 'read_inspect', 'is_promptfoo', 'read_promptfoo']
+__all__ = ['Row', 'INSPECT', 'TOOLS', 'Tool', 'tool_of', 'ITEM', 'is_inspect', 'is_lm_eval', 'is_promptfoo', 'read_inspect',
+           'read_lm_eval', 'read_promptfoo']
 
 # %% ../../nbs/files/logs.ipynb #3ec7ddf1
-import hashlib
-import json
-import math
-import statistics
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from .columns import Request, Table, choose_part
-from .records import Record, flatten, table_from_records
+from .tools.inspect_ai import is_inspect, read_inspect
+from betbook.files.tools.label_studio import (
+    is_label_studio,
+    is_label_studio_csv,
+    read_label_studio,
+    read_label_studio_csv,
+)
+from .tools.lm_eval import is_lm_eval, read_lm_eval
+from .tools.openai_evals import is_openai_evals, read_openai_evals
+from .tools.promptfoo import is_promptfoo, read_promptfoo
+from .tools.promptfoo_csv import is_promptfoo_csv, read_promptfoo_csv
+from .tools.runs import ITEM as ITEM
+from .tools.swe_bench import is_swe_bench, read_swe_bench
+
+from .columns import Request, Table
+from .records import Record
 from ..ground.errors import InputError
-from ..ground.words import counted, listed, quoted
 
-# %% ../../nbs/files/logs.ipynb #77c3b5a5
-ITEM = "item"
+_all_ = [
+    "ITEM",
+    "is_inspect",
+    "is_lm_eval",
+    "is_promptfoo",
+    "read_inspect",
+    "read_lm_eval",
+    "read_promptfoo",
+]
 
-
-def _merged(values: list[Any]) -> Any:
-    present = [value for value in values if value is not None and value == value]
-    if all(value == present[0] for value in present):
-        return present[0] if present else None
-    if all(isinstance(value, int | float) and math.isfinite(value) for value in present):
-        return statistics.fmean(present)
-    return " / ".join(sorted({str(value) for value in present}))
-
-
-def _one_row_an_item(name: str, runs: Iterable[Record], request: Request) -> Table:
-    by_item = defaultdict(list)
-    for run in runs:
-        by_item[run[ITEM]].append(flatten(run, name))
-    items = [
-        {
-            path: _merged([run.get(path) for run in group])
-            for path in dict.fromkeys(path for run in group for path in run)
-        }
-        for group in by_item.values()
-    ]
-    if request.each_run:
-        items = [run for group in by_item.values() for run in group]
-    if request.columns is not None:
-        request = replace(request, columns=(*request.columns, ITEM))
-    table = table_from_records(name, enumerate(items, start=1), request, unit="item")
-    table.id, table.has_runs = ITEM, request.each_run
-    return table
+# %% ../../nbs/files/logs.ipynb #c90e51e6
+Row = Sequence[str]
 
 
-def _note_errors(table: Table, errors: int) -> None:
-    if errors:
-        table.notices.append(
-            f"{counted(errors, 'run')} in {table.name} ended in an error and got no score. If "
-            "errors strike the hard items, the rate of the others is too high."
-        )
+@dataclass(frozen=True)
+class Tool:
+    """How to know a tool's files, by their first record or row, and how to read them."""
 
-# %% ../../nbs/files/logs.ipynb #e2349f6b
-def is_lm_eval(record: Any) -> bool:
-    """Whether `record` is a line of a log of lm-evaluation-harness."""
-    return isinstance(record, dict) and {"doc_id", "filtered_resps"} <= record.keys()
+    name: str
+    knows: Callable[[Any], bool]
+    read: Callable[[Iterable[Record], str, Request], Table]
+    knows_csv: Callable[[Row, Row], bool] = lambda header, row: False
+    read_csv: Callable[[Row, Iterable[Row], str, Request], Table] | None = None
 
 
-def read_lm_eval(records: Iterable[Record], name: str, request: Request) -> Table:
-    """One row a document."""
-    by_filter: dict[str, dict[str, Record]] = defaultdict(dict)
-    metrics: dict[str, Record] = defaultdict(dict)
-    for record in records:
-        item = f"{record['doc_id']}-{record.get('doc_hash', '')[:8]}".rstrip("-")
-        filter_name = record.get("filter", "none")
-        if item in by_filter[filter_name]:
-            raise InputError(
-                f"{name} has document {quoted(str(record['doc_id']))} twice under the filter "
-                f"{quoted(filter_name)}. Does it hold two runs?"
-            )
-        by_filter[filter_name][item] = {
-            key: value for key, value in record.items() if key not in ("arguments", "resps")
-        }
-        for metric in record.get("metrics", ()):
-            metrics[item][f"{metric},{filter_name}"] = record.get(metric)
-
-    def under(filter_name: str) -> Table:
-        documents = by_filter[filter_name].items()
-        runs = ({**metrics[item], **record, ITEM: item} for item, record in documents)
-        return _one_row_an_item(name, runs, request)
-
-    if request.select is None:
-        first, *others = map(under, list(by_filter))
-        if all(first.cells.equals(other.cells) for other in others):
-            return first
-    return under(choose_part(by_filter, request.select, name, "filter"))
-
-# %% ../../nbs/files/logs.ipynb #29ab543a
-_INSPECT_VALUES = {"C": 1, "I": 0, "P": 0.5, "N": 0, "yes": 1, "no": 0, "true": 1, "false": 0}
+def _read_inspect_log(logs: Iterable[Record], name: str, request: Request) -> Table:
+    log, *others = logs
+    if others:
+        raise InputError(f"{name} holds several Inspect logs. Give each in its own file.")
+    return read_inspect(log, log.get("samples") or (), name, request)
 
 
-def is_inspect(document: Any) -> bool:
-    """Whether `document` is an Inspect log."""
-    return isinstance(document, dict) and {"eval", "version"} <= document.keys()
+INSPECT = Tool("Inspect", is_inspect, _read_inspect_log)
+TOOLS = [
+    INSPECT,
+    Tool("lm-evaluation-harness", is_lm_eval, read_lm_eval),
+    Tool("promptfoo", is_promptfoo, read_promptfoo, is_promptfoo_csv, read_promptfoo_csv),
+    Tool("OpenAI evals", is_openai_evals, read_openai_evals),
+    Tool("SWE-bench", is_swe_bench, read_swe_bench),
+    Tool(
+        "Label Studio",
+        is_label_studio,
+        read_label_studio,
+        is_label_studio_csv,
+        read_label_studio_csv,
+    ),
+]
 
 
-def _inspect_value(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _inspect_value(part) for key, part in value.items()}
-    if not isinstance(value, str):
-        return value
-    try:
-        return float(value)
-    except ValueError:
-        return _INSPECT_VALUES.get(value, _INSPECT_VALUES.get(value.lower(), value))
-
-
-def _inspect_notices(header: Record, name: str) -> Iterator[str]:
-    if header.get("status") != "success":
-        yield f"The run in {name} did not finish, so its samples may be the quick or easy ones."
-    if header.get("invalidated"):
-        yield (
-            f"{name} has samples that were marked invalid, and their scores are counted. To "
-            "replace them, run `inspect eval-retry` on it."
-        )
-    config = header["eval"].get("config") or {}
-    reducers = config.get("epochs_reducer") or ["mean"]
-    if (config.get("epochs") or 1) > 1 and "mean" not in reducers:
-        yield (
-            f"The task in {name} combines its epochs by {listed(reducers)}. Here they are "
-            "averaged, so the rate may differ from the one that Inspect reports."
-        )
-
-
-def read_inspect(header: Record, samples: Iterable[Record], name: str, request: Request) -> Table:
-    """One row a sample, with the mean of its epochs."""
-    runs, errors, scored = [], 0, False
-    for sample in samples:
-        scores = sample.get("scores") or {}
-        values = {scorer: _inspect_value(score["value"]) for scorer, score in scores.items()}
-        errors += bool(sample.get("error") and not scores)
-        scored |= bool(scores)
-        runs.append(
-            values
-            | {key: sample.get(key) for key in ("id", "target", "metadata")}
-            | {"scores": {scorer: {"value": value} for scorer, value in values.items()}}
-            | {ITEM: f"{header['eval']['task']}/{sample['id']}"}
-        )
-    if not runs:
-        raise InputError(f"{name} is an Inspect log with no samples in it.")
-    try:
-        table = _one_row_an_item(name, runs, request)
-    except InputError as error:
-        if scored:
-            raise
-        raise InputError(f"{error} This log has no scores: run `inspect score` on it.") from error
-    _note_errors(table, errors)
-    table.notices.extend(_inspect_notices(header, name))
-    return table
-
-# %% ../../nbs/files/logs.ipynb #74a23a70
-_PROMPTFOO_ERROR = 2
-
-
-def is_promptfoo(record: Any) -> bool:
-    """Whether `record` is one result of promptfoo."""
-    return isinstance(record, dict) and {"promptIdx", "testIdx", "success"} <= record.keys()
-
-
-def _grader_failed(check: Record) -> bool:
-    parts = check.get("componentResults") or ()
-    return bool((check.get("metadata") or {}).get("graderError")) or any(map(_grader_failed, parts))
-
-
-def _sound_metrics(grading: Record) -> set[str]:
-    """The metrics for which every assertion was really graded."""
-    failures = defaultdict(list)
-    for check in grading.get("componentResults") or ():
-        failures[(check.get("assertion") or {}).get("metric", "")].append(_grader_failed(check))
-    return {metric for metric, failed in failures.items() if not any(failed)}
-
-
-def _promptfoo_run(result: Record) -> Record:
-    case = result.get("testCase") or {}
-    about = {"vars": case.get("vars") or result.get("vars"), "description": case.get("description")}
-    identity = about if any(about.values()) else case
-    item = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:16]
-    scores = result.get("namedScores") or {}
-    outcome = {"success": result["success"], "score": result.get("score"), "namedScores": scores}
-    if result.get("failureReason") == _PROMPTFOO_ERROR:
-        outcome, scores = {"success": None, "score": None}, {}
-    elif _grader_failed(grading := result.get("gradingResult") or {}):
-        sound = _sound_metrics(grading)
-        scores = {metric: value if metric in sound else None for metric, value in scores.items()}
-        outcome = {"success": None, "score": None, "namedScores": scores}
-    return {**scores, **outcome, **about, "metadata": case.get("metadata"), ITEM: item}
-
-
-def read_promptfoo(results: Iterable[Record], name: str, request: Request) -> Table:
-    """One row a test, for one provider and prompt, with the mean of its repeats."""
-    providers, runs = {}, defaultdict(list)
-    for result in results:
-        provider = result.get("provider") or {}
-        providers[result["promptIdx"]] = provider.get("label") or provider.get("id", "")
-        runs[result["promptIdx"]].append(_promptfoo_run(result))
-    names = list(providers.values())
-    # One provider under several prompts is told apart by its column in promptfoo's own table.
-    parts = {
-        provider if names.count(provider) == 1 else f"{provider}#{column + 1}": runs[column]
-        for column, provider in sorted(providers.items())
-    }
-    chosen = parts[choose_part(parts, request.select, name, "provider")]
-    table = _one_row_an_item(name, chosen, request)
-    _note_errors(table, sum(run["success"] is None for run in chosen))
-    return table
+def tool_of(record: Any) -> Tool | None:
+    """The tool that wrote a JSON document or its first record, if it is one of these."""
+    return next((tool for tool in TOOLS if tool.knows(record)), None)

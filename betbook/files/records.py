@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Record', 'MAX_NESTING', 'flatten', 'table_from_records', 'parse_json', 'json_values', 'records_in']
+__all__ = ['Record', 'MAX_NESTING', 'flatten', 'table_from_records', 'parse_json', 'json_values', 'lists_in', 'records_in']
 
 # %% ../../nbs/files/records.ipynb #7e8494c0
 import itertools
@@ -128,7 +128,7 @@ def parse_json(data: bytes, place: str) -> Any:
     """One JSON value, or an error that says where in `place` it is broken."""
     check_size(len(data), MAX_DOCUMENT_BYTES, f"The JSON in {place}")
     try:
-        return json.loads(data)
+        return json.loads(data, strict=False)  # A raw control character in a text does no harm.
     except RecursionError as error:
         raise _too_deep(place) from error
     except ValueError as error:
@@ -137,7 +137,8 @@ def parse_json(data: bytes, place: str) -> Any:
 
 def json_values(stream: IO[bytes], name: str) -> Iterator[tuple[int, Any]]:
     """Each value of JSON Lines with its line number, or a single document numbered 0."""
-    lines = enumerate(iter(lambda: stream.readline(MAX_DOCUMENT_BYTES + 1), b""), start=1)
+    pieces = iter(lambda: stream.readline(MAX_DOCUMENT_BYTES + 1), b"")
+    lines = enumerate((line for piece in pieces for line in piece.splitlines()), start=1)
     filled = ((number, line) for number, line in lines if line.strip())
     start = list(itertools.islice(filled, 2))
     try:
@@ -161,17 +162,27 @@ def _lists_of_records(document: Record, prefix: str = "") -> Iterator[tuple[str,
             yield from _lists_of_records(value, f"{key}.")
 
 
+def _by_column(document: Record, request: Request) -> bool:
+    roots = {folded(column).split(".")[0] for column in request.columns or ()}
+    return bool(roots & {folded(key) for key in document})
+
+
+def lists_in(document: Any, request: Request) -> dict[str, list[Any]]:
+    """The lists of records that an object wraps, unless its own keys are the wanted columns."""
+    if not isinstance(document, dict) or _by_column(document, request):
+        return {}
+    return dict(_lists_of_records(document))
+
+
 def records_in(document: Any, name: str, request: Request) -> list[Any]:
     """The records that one JSON document holds."""
     if not isinstance(document, dict):
         return document if isinstance(document, list) else [document]
-    values = list(document.values())
-    roots = {folded(column).split(".")[0] for column in request.columns or ()}
-    by_column = bool(roots & {folded(key) for key in document})
+    values, by_column = list(document.values()), _by_column(document, request)
     match document:
         case {"columns": [*names], "data": [*rows]} if all(isinstance(row, list) for row in rows):
             return [dict(zip(map(str, names), row, strict=False)) for row in rows]
-    if not by_column and (lists := dict(_lists_of_records(document))):
+    if lists := lists_in(document, request):
         lists.pop("schema.fields", None)  # pandas describes its columns there.
         return lists[choose_part(lists, request.select, name, "list")] if lists else []
     if values and all(isinstance(value, list) for value in values):

@@ -102,6 +102,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+_CONTROL_BYTES = bytes([*range(9), *range(14, 32)])
 
 
 def _evident_encoding(stream: IO[bytes]) -> str | None:
@@ -125,7 +126,8 @@ def as_utf8(
     stream: IO[bytes], name: str, encoding: str | None = None
 ) -> Iterator[tuple[IO[bytes], bool]]:
     """`stream` in UTF-8 with no byte-order mark, and whether its encoding was a guess."""
-    if b"\0" * 4 in peek(stream, 4096):
+    start = peek(stream, 4096)
+    if b"\0" * 4 in start and len(start.translate(None, _CONTROL_BYTES)) < 0.95 * len(start):
         raise InputError(f"{name} is not text, and not a workbook, Parquet file or Inspect log.")
     known = encoding or _evident_encoding(stream)
     stream.seek(0)

@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['MAX_ROWS', 'MAX_SHEET_CELLS', 'load_table', 'read_table']
+__all__ = ['refuse_unused', 'read_stream', 'load_table', 'read_table']
 
 # %% ../../nbs/files/tables.ipynb #ed6105c2
 import itertools
@@ -13,37 +13,29 @@ import re
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import IO, Any
 
 import pandas as pd
-import pyarrow as pa
-from .frames import Frame
+from .parquet import MAX_ROWS as MAX_ROWS
+from .parquet import read_parquet
+from .workbooks import MAX_SHEET_CELLS as MAX_SHEET_CELLS
+from .workbooks import read_workbook
 
-from . import logs
-from betbook.files.columns import (
-    HEAD_ROWS,
-    Request,
-    Table,
-    as_text,
-    choose_columns,
-    choose_part,
-    find_header,
-    holds,
-    table_from_rows,
-)
+from .columns import Request, Table
 from .delimited import read_delimited
-from .records import json_values, parse_json, records_in, table_from_records
+from .logs import INSPECT, tool_of
+from .records import json_values, lists_in, parse_json, records_in, table_from_records
 from betbook.files.streams import (
     MAX_DOCUMENT_BYTES,
-    MAX_UNPACKED_BYTES,
     as_utf8,
     check_size,
-    chunks,
     display_name,
     opened,
     peek,
     unpacked_limit,
 )
+from .tools.inspect_ai import inspect_archive
 from ..ground.errors import InputError
 from ..ground.words import printable, quoted
 
@@ -57,83 +49,6 @@ def _reading(name: str, kind: str) -> Iterator[None]:
     except Exception as error:
         cause = printable(f"{type(error).__name__}: {error}")[:200]
         raise InputError(f"{name} looks like {kind}, but cannot be read ({cause}).") from error
-
-# %% ../../nbs/files/tables.ipynb #95819466
-MAX_ROWS = 200_000_000
-
-
-def _leaves(fields: Sequence[pa.Field], parents: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
-    for field in fields:
-        if pa.types.is_struct(field.type):
-            yield from _leaves(list(field.type), (*parents, field.name))
-        elif not pa.types.is_nested(field.type):
-            yield (*parents, field.name)
-
-
-def _read_parquet(stream: IO[bytes], name: str, request: Request) -> Table:
-    import pyarrow.compute as pc
-    import pyarrow.parquet
-
-    file = pyarrow.parquet.ParquetFile(stream, pre_buffer=False)
-    if file.metadata.num_rows > MAX_ROWS:
-        raise InputError(f"{name} has more rows than the limit of {MAX_ROWS:,}.")
-    leaves = list(_leaves(file.schema_arrow))
-    paths = [".".join(leaf) for leaf in leaves]
-    chosen = choose_columns(request, paths, name)
-    blocks, size = [], 0
-    wanted = sorted({paths[position] for position in chosen.values()})
-    for block in file.iter_batches(columns=wanted, use_threads=False):
-        columns = {}
-        for column, position in chosen.items():
-            root, *inner = leaves[position]
-            cells = pc.struct_field(block[root], inner) if inner else block[root]
-            columns[column] = cells.cast(pa.large_string()).fill_null("")
-        blocks.append(pa.table(columns))
-        size += blocks[-1].nbytes
-        check_size(size, MAX_UNPACKED_BYTES, f"Unpacked, {name}")
-    if not blocks:
-        return Table(name, pd.DataFrame(columns=list(chosen), dtype="str"))
-    frame = pa.concat_tables(blocks).to_pandas()
-    frame.index += 1
-    return Table(name, frame)
-
-# %% ../../nbs/files/tables.ipynb #a6c92cd9
-MAX_SHEET_CELLS = 200_000_000
-
-
-def _check_sheet_area(sheet: IO[bytes], name: str) -> None:
-    columns = rows = 0
-    for chunk in chunks(sheet):
-        for letters in set(re.findall(rb' r="([A-Z]{1,3})\d', chunk)):
-            places = enumerate(reversed(letters))
-            columns = max(columns, sum((letter - 64) * 26**place for place, letter in places))
-        rows = max([rows, *map(int, re.findall(rb'row r="(\d{1,9})"', chunk))])
-    if columns * rows > MAX_SHEET_CELLS:
-        raise InputError(
-            f"A sheet of {name} spans {rows:,} rows and {columns:,} columns, past the limit of "
-            f"{MAX_SHEET_CELLS:,} cells. Delete the stray cells, or save it as CSV."
-        )
-
-
-def _read_workbook(stream: IO[bytes], name: str, request: Request) -> Table:
-    from python_calamine import CalamineWorkbook
-
-    def rows_of(sheet: str, count: int | None = None) -> Iterator[list[str]]:
-        rows = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False, nrows=count)
-        return ([as_text(cell) for cell in row] for row in rows)
-
-    stream.seek(0)
-    book = CalamineWorkbook.from_filelike(stream)
-    wanted, sheets = request.columns or (), book.sheet_names
-    if request.select is None and len(sheets) > 1:
-        heads = {sheet: list(rows_of(sheet, HEAD_ROWS)) for sheet in sheets}
-        fitting = [sheet for sheet in sheets if any(holds(row, wanted) for row in heads[sheet])]
-        sheets = fitting or [max(sheets, key=lambda sheet: len(heads[sheet]))]
-    rows = rows_of(choose_part(sheets, request.select, name, "sheet"))
-    head = list(itertools.islice(rows, HEAD_ROWS)) or [[]]
-    position = find_header(head, wanted)
-    body = enumerate(itertools.chain(head[position + 1 :], rows), start=position + 2)
-    return table_from_rows(name, head[position], body, request)
 
 # %% ../../nbs/files/tables.ipynb #916d0166
 def _read_archive(stream: IO[bytes], name: str, request: Request) -> Table:
@@ -151,46 +66,29 @@ def _read_archive(stream: IO[bytes], name: str, request: Request) -> Table:
         size = sum(entry.file_size for entry in archive.infolist())
         check_size(size, unpacked_limit(stream.seek(0, os.SEEK_END)), f"Unpacked, {name}")
         # Inspect appends a sample that was run again under the same name, and the last one counts.
-        paths = list(dict.fromkeys(archive.namelist()))
-        for header in ("header.json", "_journal/start.json"):
-            if header in paths:
-                samples = (member(path) for path in paths if re.match(r"samples/.*\.json$", path))
-                return logs.read_inspect(member(header), samples, name, request)
+        paths = dict.fromkeys(archive.namelist())
+        if log := inspect_archive(paths, member):
+            return replace(INSPECT.read([log], name, request), tool=INSPECT.name)
         if not any(path.startswith(("xl/", "content.xml")) for path in paths):
             raise InputError(f"{name} is a zip archive, but no workbook or Inspect log. Unpack it.")
-        for path in paths:
-            if path.startswith("xl/worksheets/"):
-                with archive.open(path) as sheet:
-                    _check_sheet_area(sheet, name)
-    return _read_workbook(stream, name, request)
+        return read_workbook(stream, name, request, archive)
 
 # %% ../../nbs/files/tables.ipynb #b4ce5bfe
 def _read_json(stream: IO[bytes], name: str, request: Request) -> Table:
     values = json_values(stream, name)
     line, first = next(values)
-    if line:
-        records: Iterator[tuple[int, Any]] = itertools.chain([(line, first)], values)
+    records: Iterator[tuple[int, Any]] = itertools.chain([(line, first)], values)
+    tool, lists = tool_of(first), {}
+    if not line and not tool:
+        found, lists = records_in(first, name, request), lists_in(first, request)
+        tool, records = tool_of(found[0]) if found else None, enumerate(found, start=1)
+    if tool:
+        request = replace(request, select=None) if lists else request
+        table = replace(tool.read((record for _, record in records), name, request), tool=tool.name)
     else:
-        match first:
-            case {"results": {"results": [*found]}} if found and logs.is_promptfoo(found[0]):
-                pass
-            case {"results": _, "configs": _, "n-shot": _}:
-                raise InputError(
-                    f"{name} is lm-evaluation-harness's summary. Run it with --log_samples, and "
-                    "give the samples_*.jsonl file."
-                )
-            case _ if logs.is_inspect(first):
-                return logs.read_inspect(first, first.get("samples") or (), name, request)
-            case _ if logs.is_lm_eval(first) or logs.is_promptfoo(first):
-                found = [first]
-            case _:
-                found = records_in(first, name, request)
-        first, records = found[0] if found else None, enumerate(found, start=1)
-    if logs.is_lm_eval(first):
-        return logs.read_lm_eval((record for _, record in records), name, request)
-    if logs.is_promptfoo(first):
-        return logs.read_promptfoo((record for _, record in records), name, request)
-    return table_from_records(name, records, request, unit="line" if line else "record")
+        table = table_from_records(name, records, request, unit="line" if line else "record")
+        table.tool = "JSON Lines" if line else "JSON"
+    return replace(table, parts=tuple(lists) or table.parts)
 
 
 def _read_text(stream: IO[bytes], name: str, request: Request) -> Table:
@@ -199,43 +97,74 @@ def _read_text(stream: IO[bytes], name: str, request: Request) -> Table:
         raise InputError(f"{name} is empty.")
     if re.match(rb'\{|\[\s*([\[{\]"\d]|$)', start):
         with _reading(name, "JSON"):
-            return _read_json(stream, name, request)
+            return _without_names(_read_json(stream, name, request), request)
     if re.match(rb'(?:(?:```|//|#)[^\n]*\n\s*+)++(\{|\[\s*\{)\s*"', start):
         raise InputError(f"{name} has a comment or a code fence above its JSON. Remove that line.")
-    if request.select is not None:
-        raise InputError(f"{name} is one plain table: there is nothing in it to --select.")
-    return read_delimited(stream, name, request)
+    with _reading(name, "CSV"):
+        return read_delimited(stream, name, request)
 
 
-_BINARY_FORMATS = {
-    b"PAR1": ("Parquet", _read_parquet),
-    b"PK\x03\x04": ("a zip archive", _read_archive),
-    b"\xd0\xcf\x11\xe0": ("a workbook", _read_workbook),
-}
-
-
-def load_table(path: str | os.PathLike[str], request: Request) -> Table:
-    """The requested columns of a file in any of the formats, with the notices about it."""
-    if isinstance(path, Frame):
-        return path.table(request)
-    name = display_name(path)
-    with opened(path) as stream:
-        if known := _BINARY_FORMATS.get(peek(stream, 4)):
-            kind, reader = known
-            with _reading(name, kind):
-                return reader(stream, name, request)
-        with as_utf8(stream, name, request.encoding) as (text, guessed):
-            try:
-                table = _read_text(text, name, request)
-            except InputError as error:
-                if not guessed:
-                    raise
-                raise InputError(f"{error} The file is not UTF-8: try --encoding.") from error
+def _read_encoded(stream: IO[bytes], name: str, request: Request) -> Table:
+    with as_utf8(stream, name, request.encoding) as (text, guessed):
+        try:
+            table = _read_text(text, name, request)
+        except InputError as error:
+            if guessed:
+                error.args = (f"{error} The file is not UTF-8: try --encoding.",)
+            raise
     if guessed and any(not cells.str.isascii().all() for _, cells in table.cells.items()):
         table.notices.append(
             f"{name} is not UTF-8 and was read as Windows-1252. If wrong, name its --encoding."
         )
     return table
+
+# %% ../../nbs/files/tables.ipynb #1d8846d4
+def _without_names(table: Table, request: Request) -> Table:
+    if request.names:
+        table.unused["--columns"] = f"{table.name} names its own columns: leave out --columns."
+    return table
+
+
+def refuse_unused(tables: Sequence[Table]) -> None:
+    """Refuse a flag that none of `tables` had a use for."""
+    for flag, problem in tables[0].unused.items():
+        if all(flag in table.unused for table in tables):
+            raise InputError(problem)
+
+
+_BINARY_FORMATS = {
+    b"PAR1": ("Parquet", read_parquet),
+    b"PK\x03\x04": ("a zip archive", _read_archive),
+    b"\xd0\xcf\x11\xe0": ("a workbook", read_workbook),
+}
+
+
+def read_stream(stream: IO[bytes], name: str, request: Request) -> Table:
+    """As `load_table`, from a file that is open."""
+    if known := _BINARY_FORMATS.get(peek(stream, 4)):
+        kind, reader = known
+        with _reading(name, kind):
+            table = reader(stream, name, request)
+        if table.tool != "workbook":
+            _without_names(table, request)
+        if request.encoding:
+            table.unused["--encoding"] = f"{name} is not a text file: leave out --encoding."
+    else:
+        table = _read_encoded(stream, name, request)
+    if request.select is not None and not table.parts:
+        raise InputError(
+            f"{name} is one plain table: there is nothing in it to --select. To choose rows by "
+            "a column, say --where COLUMN=VALUE."
+        )
+    if not request.shared:
+        refuse_unused([table])
+    return table
+
+
+def load_table(path: str | os.PathLike[str], request: Request) -> Table:
+    """The requested columns of a file in any of the formats, with the notices about it."""
+    with opened(path) as stream:
+        return read_stream(stream, display_name(path), request)
 
 
 def read_table(
@@ -247,13 +176,13 @@ def read_table(
 ) -> pd.DataFrame:
     """The cells of a file as text, indexed by row number, with notices in `attrs["notices"]`.
 
-    The file may be CSV, TSV, a workbook, Parquet, JSON, JSON Lines, or a log of
-    lm-evaluation-harness, Inspect or promptfoo; `-` is standard input. `columns` are names or
-    dotted paths, all of them by default. `select` chooses a sheet, a filter or a provider.
+    The file may be CSV, TSV, a workbook, Parquet, JSON, JSON Lines, or the log of an
+    evaluation tool; `-` is standard input. `columns` are names or dotted paths, all of them by
+    default. `select` chooses a sheet, a filter or a provider.
     """
     wanted = (columns,) if isinstance(columns, str) else columns
     table = load_table(
         path, Request(None if wanted is None else tuple(wanted), None, select, encoding)
     )
-    table.cells.attrs["notices"] = table.notices
+    table.cells.attrs["notices"] = [*table.notices, *(doubt.message for doubt in table.doubts)]
     return table.cells
