@@ -7,11 +7,11 @@ from __future__ import annotations
 __all__ = ['Frame', 'named_frame']
 
 # %% ../../nbs/files/frames.ipynb #8b12426a
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from .columns import Request, Table, choose_columns
+from .columns import Blocks, Request, Table, choose_columns, named_columns
 from ..ground.errors import InputError
 
 # %% ../../nbs/files/frames.ipynb #65c80761
@@ -27,13 +27,19 @@ class Frame:
 
     def table(self, request: Request) -> Table:
         """The requested columns as text, numbered as `iloc` numbers them."""
-        if request.select is not None:
-            raise InputError(f"There is nothing to --select in {self.name}.")
         levels = [name for name in self.data.index.names if name not in (None, *self.data.columns)]
         data = (self.data.reset_index(levels) if levels else self.data).reset_index(drop=True)
-        chosen = choose_columns(request, [str(name) for name in data.columns], self.name)
-        cells = {name: data.iloc[:, at].astype("str").fillna("") for name, at in chosen.items()}
-        return Table(self.name, pd.DataFrame(cells), unit="position")
+        names = [str(name) for name in data.columns]
+
+        def texts(rows: pd.DataFrame, columns: dict[str, int]) -> pd.DataFrame:
+            cells = {
+                name: rows.iloc[:, at].astype("str").fillna("") for name, at in columns.items()
+            }
+            return pd.DataFrame(cells, index=rows.index)
+
+        chosen, blocks = choose_columns(request, names, self.name), Blocks(request)
+        blocks.add(texts(data, chosen), lambda at: texts(data.iloc[at], named_columns(names)))
+        return replace(blocks.table(self.name, chosen), unit="position", tool="DataFrame")
 
 
 def named_frame(flag: str, value: object) -> Frame:

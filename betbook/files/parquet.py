@@ -71,6 +71,8 @@ def read_parquet(stream: IO[bytes], name: str, request: Request) -> Table:
         frame: pd.DataFrame = pa.table(texts).to_pandas(use_threads=False)
         return frame.reindex(range(len(batch)))
 
+    size = 0
+
     def add(batch: pa.RecordBatch) -> None:
         nonlocal size
         blocks.add(cells_of(batch, chosen), lambda at: cells_of(batch.take(at), every))
@@ -83,7 +85,7 @@ def read_parquet(stream: IO[bytes], name: str, request: Request) -> Table:
     leaves = list(_leaves(file.schema_arrow))
     paths = [".".join(leaf) for leaf in leaves]
     chosen, every = choose_columns(request, paths, name), named_columns(paths)
-    blocks, size = Blocks(request), 0
+    blocks = Blocks(request)
     # Every column is read until the sample is full, and from there on only the wanted ones.
     for batch in batches(every | chosen, 2 * BLOCK_ROWS) if request.sample else ():
         add(batch)

@@ -105,7 +105,7 @@ def table_from_records(
     def as_requested(cells: pd.DataFrame) -> pd.DataFrame:
         """One block under the names that were asked for, though it may lack some."""
         spelled = {folded(str(path)): path for path in cells}
-        columns = list(request.columns or cells)
+        columns = [str(path) for path in request.columns or cells]
         found = [path if path in cells else spelled.get(folded(path), path) for path in columns]
         return cells.reindex(columns=found).set_axis(columns, axis=1).astype("str").fillna("")
 

@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['refuse_unused', 'read_stream', 'load_table', 'read_table']
+__all__ = ['refuse_unused', 'load_table', 'read_table']
 
 # %% ../../nbs/files/tables.ipynb #ed6105c2
 import itertools
@@ -17,14 +17,13 @@ from dataclasses import replace
 from typing import IO, Any
 
 import pandas as pd
-from .parquet import MAX_ROWS as MAX_ROWS
-from .parquet import read_parquet
-from .workbooks import MAX_SHEET_CELLS as MAX_SHEET_CELLS
-from .workbooks import read_workbook
 
 from .columns import Request, Table
 from .delimited import read_delimited
+from .frames import Frame
 from .logs import INSPECT, tool_of
+from .parquet import MAX_ROWS as MAX_ROWS
+from .parquet import read_parquet
 from .records import json_values, lists_in, parse_json, records_in, table_from_records
 from betbook.files.streams import (
     MAX_DOCUMENT_BYTES,
@@ -36,6 +35,8 @@ from betbook.files.streams import (
     unpacked_limit,
 )
 from .tools.inspect_ai import inspect_archive
+from .workbooks import MAX_SHEET_CELLS as MAX_SHEET_CELLS
+from .workbooks import read_workbook
 from ..ground.errors import InputError
 from ..ground.words import printable, quoted
 
@@ -125,6 +126,12 @@ def _without_names(table: Table, request: Request) -> Table:
     return table
 
 
+def _without_encoding(table: Table, request: Request) -> Table:
+    if request.encoding:
+        table.unused["--encoding"] = f"{table.name} is not a text file: leave out --encoding."
+    return table if table.tool == "workbook" else _without_names(table, request)
+
+
 def refuse_unused(tables: Sequence[Table]) -> None:
     """Refuse a flag that none of `tables` had a use for."""
     for flag, problem in tables[0].unused.items():
@@ -139,32 +146,29 @@ _BINARY_FORMATS = {
 }
 
 
-def read_stream(stream: IO[bytes], name: str, request: Request) -> Table:
-    """As `load_table`, from a file that is open."""
-    if known := _BINARY_FORMATS.get(peek(stream, 4)):
-        kind, reader = known
-        with _reading(name, kind):
-            table = reader(stream, name, request)
-        if table.tool != "workbook":
-            _without_names(table, request)
-        if request.encoding:
-            table.unused["--encoding"] = f"{name} is not a text file: leave out --encoding."
-    else:
-        table = _read_encoded(stream, name, request)
-    if request.select is not None and not table.parts:
-        raise InputError(
-            f"{name} is one plain table: there is nothing in it to --select. To choose rows by "
-            "a column, say --where COLUMN=VALUE."
-        )
-    if not request.shared:
-        refuse_unused([table])
-    return table
+def _read_bytes(stream: IO[bytes], name: str, request: Request) -> Table:
+    if not (known := _BINARY_FORMATS.get(peek(stream, 4))):
+        return _read_encoded(stream, name, request)
+    kind, reader = known
+    with _reading(name, kind):
+        return _without_encoding(reader(stream, name, request), request)
 
 
 def load_table(path: str | os.PathLike[str], request: Request) -> Table:
     """The requested columns of a file in any of the formats, with the notices about it."""
-    with opened(path) as stream:
-        return read_stream(stream, display_name(path), request)
+    if isinstance(path, Frame):
+        table = _without_encoding(path.table(request), request)
+    else:
+        with opened(path) as stream:
+            table = _read_bytes(stream, display_name(path), request)
+    if request.select is not None and not table.parts:
+        raise InputError(
+            f"{table.name} is one plain table: there is nothing in it to --select. To choose rows "
+            "by a column, say --where COLUMN=VALUE."
+        )
+    if not request.shared:
+        refuse_unused([table])
+    return table
 
 
 def read_table(

@@ -12,6 +12,8 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
+from ..columns import Request, Table
+from ..records import Record, flatten
 from betbook.files.tools.runs import (
     EVERY_SCORE,
     UNFINISHED,
@@ -21,9 +23,6 @@ from betbook.files.tools.runs import (
     is_blank,
     table_of_runs,
 )
-
-from ..columns import Request, Table
-from ..records import Record, flatten
 from ...ground.errors import InputError
 from ...ground.words import counted, listed
 
@@ -56,7 +55,7 @@ def _text(content: Any) -> str:
 
 
 def _run(sample: Record, item: str, name: str, request: Request) -> Run:
-    scores = {}
+    scores: Record = {}
     for scorer, score in (sample.get("scores") or {}).items():
         value = None if _grader_failed(score) else score.get("value")
         scores |= flatten({scorer: value, f"scores.{scorer}.value": value}, name)

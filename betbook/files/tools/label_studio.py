@@ -12,10 +12,9 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from .runs import EVERY_SCORE, Run, asked_for, table_of_runs
-
 from ..columns import Request, Table
 from ..records import Record, flatten
+from .runs import EVERY_SCORE, Run, asked_for, table_of_runs
 
 # %% ../../../nbs/files/tools/label_studio.ipynb #647e7782
 _CONTROLS = ("choices", "rating", "number", "selected", "taxonomy", "text")
@@ -58,7 +57,10 @@ def is_label_studio(record: Any) -> bool:
 def _task_runs(task: Record, item: str, request: Request) -> Iterator[Run]:
     annotations = task.get("annotations") or task.get("completions") or []
     done = [one for one in annotations if not (one.get("was_cancelled") or one.get("skipped"))]
-    about = asked_for(task, request) | {"id": item} | task["data"] | {"data": task["data"]}
+    raw = asked_for(task, request)
+    about = raw | {"id": item} | task["data"] | {"data": task["data"]}
+    if raw.keys() & {"annotations", "completions"}:  # Read by its paths, `id` is the record's own.
+        about |= raw | {"id": item}
     if predictions := [one for one in task.get("predictions") or () if isinstance(one, dict)]:
         latest = max(reversed(predictions), key=lambda one: one.get("created_at") or "")
         found = {"score": latest.get("score")} | _entries(latest)

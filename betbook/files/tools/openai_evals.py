@@ -13,10 +13,9 @@ from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
 
-from .runs import EVERY_SCORE, UNFINISHED, Run, asked_for, table_of_runs
-
 from ..columns import Request, Table, choose_part
 from ..records import Record
+from .runs import EVERY_SCORE, UNFINISHED, Run, asked_for, table_of_runs
 from ...ground.errors import InputError
 
 # %% ../../../nbs/files/tools/openai_evals.ipynb #b9625aee
@@ -24,7 +23,7 @@ def is_openai_evals(record: Any) -> bool:
     """Whether `record` is a line of a log of OpenAI evals."""
     match record:
         case {"spec": {"eval_name": _}} | {"final_report": dict()}:
-            return record.keys() <= {"spec", "final_report", "run_id"}
+            return set(record) <= {"spec", "final_report", "run_id"}
         case {"run_id": _, "sample_id": _, "type": str(), "data": dict()}:
             return True
     return False
@@ -36,7 +35,7 @@ def _runs(sample: str, events: dict[str, list[Record]], request: Request) -> Ite
         about |= {key: events["sampling"][0]["data"].get(key) for key in ("prompt", "sampled")}
     if not (events["match"] or events["metrics"]):
         yield Run(sample, {}, about, EVERY_SCORE)
-    for match, metrics in zip_longest(events["match"], events["metrics"], fillvalue={}):
+    for match, metrics in zip_longest(events["match"], events["metrics"], fillvalue=Record()):
         scores = metrics.get("data", {}) | match.get("data", {})
         fields = asked_for((match or metrics) | {"data": None}, request) | about
         fields.pop("data", None)

@@ -52,6 +52,7 @@ def _number(text: str | None) -> float | None:
 def _outcome(names: Sequence[str], cells: Sequence[str]) -> Record:
     """The part of a result that the cells of one output hold."""
     fields = dict(zip(names, cells, strict=True))
+    scores: Record
     if len(cells) > 1:
         output, status, score = cells[0], cells[1].strip().upper(), cells[2]
         named = json.loads(cells[3].strip() or "{}")
