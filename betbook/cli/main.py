@@ -9,9 +9,12 @@ __all__ = ['build_parser', 'main']
 # %% ../../nbs/cli/main.ipynb #26b4c465
 import argparse
 import io
+import os
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
+from contextlib import suppress
+
+from .parser import Parser
 
 from .. import __version__
 from . import compare, experiments, plan
@@ -22,15 +25,9 @@ from ..ground.words import printable
 _COMMANDS = (compare, plan, experiments)
 
 
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        shown = message if message.isprintable() else ascii(message)[1:-1]
-        self.exit(2, f"betbook: error: {shown}\nSee `{self.prog} --help`.\n")
-
-
 def build_parser() -> argparse.ArgumentParser:
     """The parser of all the commands."""
-    parser = _Parser(
+    parser = Parser(
         prog="betbook",
         description="Is the new rate higher than the old one? An answer from a few labels and many "
         "predictions that holds however often you look.",
@@ -53,11 +50,12 @@ def _explain(error: Exception) -> str:
     return f"unexpected {error!r:.300}. Run with PYTHONDEVMODE=1 to see where."
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run `betbook` with the arguments `argv`, and return its exit status."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    words = sys.argv[1:] if argv is None else list(argv)
+def _complain(text: str) -> None:
+    with suppress(OSError):
+        print(f"betbook: {text}", file=sys.stderr or io.StringIO())
+
+
+def _run(words: list[str]) -> int:
     try:
         flags = build_parser().parse_args(words or ["--help"])
     except SystemExit as stop:
@@ -65,9 +63,24 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         return int(flags.run(flags))
     except KeyboardInterrupt:
-        advice = " Run it again to resume." if "resumes" in flags else ""
-        print(f"betbook: interrupted.{advice}", file=sys.stderr)
+        _complain("interrupted." + " Run it again to resume." * ("resumes" in flags))
         return 130
     except Exception as error:
-        print(f"betbook: error: {_explain(error)}", file=sys.stderr)
+        _complain(f"error: {_explain(error)}")
         return 2
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run `betbook` with the arguments `argv`, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    status = _run(sys.argv[1:] if argv is None else list(argv))
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError as error:  # Python would try again as it exits, and end with status 120.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+            if status < 2 and stream is sys.stdout and not isinstance(error, BrokenPipeError):
+                _complain(f"error: {error}")
+                status = 2
+    return status

@@ -8,14 +8,16 @@ __all__ = ['command', 'add_flag', 'add_flags', 'add_settings', 'add_json', 'widt
 
 # %% ../../nbs/cli/shell.ipynb #a5df88d5
 import argparse
-import os
 import shutil
 import sys
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import MISSING
 from typing import Any
 
-from ..jobs.flags import Flag, Flags, declared, spelled
+from .parser import MoreFiles
+
+from ..jobs.flags import TABLE, Flag, Flags, declared, spelled
 from ..jobs.settings import Settings
 
 # %% ../../nbs/cli/shell.ipynb #b00f3c0c
@@ -39,10 +41,12 @@ def add_flag(parser: argparse._ActionsContainer, name: str, about: Flag) -> None
 
     how: dict[str, Any] = {"help": about.help.replace("%", "%%"), "metavar": about.metavar}
     if name == "files":
-        parser.add_argument(name, nargs="+", **how)
+        parser.add_argument(name, nargs="+", **how).required = False  # `Parser` sees to it.
         return
     if about.kind is bool:
         how = {"help": how["help"], "action": "store_true"}
+    elif about.repeatable and about.kind is TABLE:
+        how |= {"action": MoreFiles, "nargs": "+"}
     elif about.repeatable:
         how |= {"help": how["help"] + " (repeatable)", "action": "append", "default": []}
     else:
@@ -82,12 +86,11 @@ def add_json(parser: argparse._ActionsContainer) -> None:
 # %% ../../nbs/cli/shell.ipynb #3526bcc5
 def width() -> int:
     """The columns that text may fill."""
-    return min(max(shutil.get_terminal_size().columns, 40), 100) if sys.stdout.isatty() else 10**6
+    on_screen = sys.stdout and sys.stdout.isatty()
+    return min(max(shutil.get_terminal_size().columns, 40), 100) if on_screen else 10**6
 
 
 def say(text: str) -> None:
     """Print an answer, even if nobody is left to read it."""
-    try:
+    with suppress(BrokenPipeError):  # As in `betbook test ... | head -1`.
         print(text, flush=True)
-    except BrokenPipeError:  # As in `betbook test ... | head -1`. The exit status still counts.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -9,6 +9,7 @@ __all__ = ['TABLE', 'GROUPS', 'ROWS', 'OLD', 'TEST', 'RUNS', 'ANSWER', 'Job', 'F
 
 # %% ../../nbs/jobs/flags.ipynb #0a72c25c
 import difflib
+import glob
 import inspect
 import os
 from collections.abc import Callable, Iterable, Mapping
@@ -54,7 +55,9 @@ class Flag:
         )  # A Series holds no names.
         given = [value] if single or not isinstance(value, Iterable) else value
         values = [self._one(name, each) for each in given]
-        return tuple(values if self.kind is TABLE else sorted(set(values)))
+        if self.kind is TABLE:
+            return tuple(file for each in values for file in _matching(each))
+        return tuple(sorted(set(values)))
 
     def _one(self, name: str, value: Any) -> Any:
         if self.choices:
@@ -72,6 +75,12 @@ class Flag:
         if not isinstance(plain, accepted) or (self.kind is float and isinstance(plain, bool)):
             raise InputError(f"{name} must be {wording}, not {quoted(value)}")
         return self.kind(plain)
+
+
+def _matching(file: Any) -> list[Any]:
+    """The files of a pattern that no shell has expanded, as in Python or on Windows."""
+    is_pattern = isinstance(file, str) and not os.path.exists(file)
+    return (sorted(glob.glob(file)) if is_pattern else []) or [file]
 
 
 _ACCEPTED: dict[Any, tuple[Any, str]] = {
