@@ -13,8 +13,8 @@ from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
-from .cells import MISSING
 
+from .cells import MISSING
 from .columns import folded
 from ..ground.words import quoted
 from ..rows.batches import Array
@@ -58,7 +58,10 @@ _OUTCOME_WORDS = re.compile(
     r"judge|grade|score|verdict|rating|label|reason|rationale|explan|feedback|comment|error"
     r"|answer|output|response|resps|completion|predict|target|tokens|length|latency|time"
 )
-_TIME = r"\d{4}[-/]\d\d[-/]\d\d([T ][\d:.,+\- ]*(Z|UTC)?)?|\d\d?[/.]\d\d?[/.]\d{4}.{0,12}|\d\d?:\d\d.{0,10}"
+_TIME = (
+    r"\d{4}[-/]\d\d[-/]\d\d([T ][\d:.,+\- ]*(Z|UTC)?)?"
+    r"|\d\d?[/.]\d\d?[/.]\d{4}.{0,12}|\d\d?:\d\d.{0,10}"
+)
 
 
 @dataclass(frozen=True)
@@ -140,7 +143,7 @@ def _least_correlation(grouping: _Grouping) -> float:
         return 0.5 if count >= max(20, size) else np.inf
     if grouping.is_text and count >= max(8, size):
         return 0.0
-    if count >= 20 and (size <= 12 if is_regular else size <= count / 4) or count >= 10 * size:
+    if (count >= 20 and size <= (12 if is_regular else count / 4)) or count >= 10 * size:
         return 0.0
     if count >= 15 and count >= size / 2:
         return 0.28

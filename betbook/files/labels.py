@@ -11,11 +11,12 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+
 from .cells import Column, shown
+from .columns import Table
 from .keys import key_columns, key_of
 from .merging import means
-
-from .columns import Table
+from .stacks import Stack
 from .values import Reading, Vocabulary, read_labels
 from ..ground.errors import InputError
 from ..ground.words import counted, listed
@@ -69,11 +70,13 @@ def mean_labels(
 
 # %% ../../nbs/files/labels.ipynb #6860b5c4
 def joined_labels(
-    labels: Array, table: Table, results: Table, on: Sequence[str], notices: list[str]
+    labels: Array, table: Table, results: Stack, on: Sequence[str], notices: list[str]
 ) -> Array:
     """The `labels` of `table`, in the order of the rows of `results`."""
     groups, own = pd.factorize(key_of(table, key_columns(on, table)))
     ids = key_of(results, on)
+    if on == [results.tables[0].id] and (former := results.former_ids()) is not None:
+        ids = ids if own.isin(ids).any() else former
     notices += table.notices
     if len(own) < len(groups):
         notices.append(f"Averaged the rows of {table.name} that have the same id.")

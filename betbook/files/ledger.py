@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['marks_of', 'digest', 'Intake', 'IdLedger', 'FileLedger']
+__all__ = ['GROWN_CLUSTERS', 'marks_of', 'digest', 'Intake', 'IdLedger', 'FileLedger']
 
 # %% ../../nbs/files/ledger.ipynb #49387a7b
 import hashlib
@@ -13,10 +13,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from .rows import Rows, hashes
+
+from .items import Rows
+from .keys import hashes
 from ..ground.errors import InputError
 from ..ground.words import counted, quoted
 from ..rows.batches import Array
+from ..testing.doubts import Doubt, DoubtKind
 
 # %% ../../nbs/files/ledger.ipynb #4256b20e
 _LABEL_BITS = np.uint64(2**32 - 1)
@@ -53,6 +56,7 @@ class Intake:
     late: int = 0
     changed: int = 0
     notices: list[str] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
 
     def explain(self, uses_late: bool) -> None:
         """Add a notice for each kind of row that was left out."""
@@ -68,6 +72,34 @@ class Intake:
                 "first values stand."
             )
 
+# %% ../../nbs/files/ledger.ipynb #10229d08
+GROWN_CLUSTERS = DoubtKind(
+    "grown-clusters",
+    "Clusters were counted before all their rows or labels were in, and the later ones have moved "
+    "their means one way.",
+    "Start a new --state, and give it each cluster once it is complete.",
+)
+
+
+def _wholes(rows: Rows) -> Array:
+    """For each item its number of rows and labels, and its label or difference."""
+    sizes = sum(
+        np.bincount(side.member_of, 1 + side.members.is_labeled, len(rows))
+        for side in rows.sides or [rows]
+    )
+    return np.column_stack([sizes, rows.labels @ [1, -1] if rows.sides else rows.labels])
+
+
+def _explain_growth(moves: Array, intake: Intake) -> None:
+    if len(moves):
+        intake.notices.append(
+            f"Left out the later rows and labels of {counted(len(moves), 'item')} counted before: "
+            "each is bet on once, with the mean that it had then."
+        )
+    moves = moves[~np.isnan(moves)]
+    if abs(moves.sum()) > 3 * np.sqrt(moves @ moves):
+        intake.doubts.append(GROWN_CLUSTERS())
+
 # %% ../../nbs/files/ledger.ipynb #5899d6fd
 @dataclass
 class IdLedger:
@@ -75,31 +107,59 @@ class IdLedger:
 
     keys: Array = field(default_factory=lambda: np.empty(0, np.uint64))  # Sorted.
     marks: Array = field(default_factory=lambda: np.empty(0, np.uint64))
+    wholes: Array = field(default_factory=lambda: np.empty((0, 2)))  # Empty if no item has parts.
 
-    def admit(self, rows: Rows) -> Intake:
-        """Record `rows`, and say which of them are new."""
-        assert rows.ids is not None
-        keys, marks = hashes(rows.ids.to_frame()), marks_of(rows)
+    def _find(self, keys: Array) -> tuple[Array, Array]:
+        """Which of `keys` are recorded, and where those are."""
         places = np.argsort(keys)  # Keys in order are found many times faster.
         places[places.copy()] = np.searchsorted(self.keys, keys[places])
         known = places < len(self.keys)
         known[known] = self.keys[places[known]] == keys[known]
-        before, now = self.marks[places[known]], marks[known]
+        return known, places[known]
+
+    def _known_formerly(self, rows: Rows) -> Array:
+        """Which items have a run that a version-1 state recorded under another id."""
+        side, known = rows.sides[0] if rows.sides else rows, np.zeros(len(rows), bool)
+        if side.former_ids is not None and (ids := side.members.former_ids) is not None:
+            known[side.member_of[self._find(hashes(ids.to_frame()))[0]]] = True
+        return known
+
+    def admit(self, rows: Rows) -> Intake:
+        """Record `rows`, and say which of them are new."""
+        assert rows.ids is not None
+        marks, (known, places) = marks_of(rows), self._find(rows.keys)
+        before, now = self.marks[places], marks[known]
         late, changed = _compare(before, now)
         changed &= now != before & ~_LABEL_BITS  # An earlier copy, without the label, is no change.
+        new = ~known & ~self._known_formerly(rows)
+        intake, wholes = Intake(new.copy(), int(new.sum())), None
+        sides = rows.sides or [rows]
+        has_parts = (len(s.members) > len(s) or s.members.clusters is not None for s in sides)
+        if len(self.wholes) or any(has_parts):
+            wholes = _wholes(rows)
+            if not len(self.wholes):
+                self.wholes = np.full((len(self.keys), 2), np.nan)
+            resized, moves = (wholes[known] - self.wholes[places]).T
+            grown = changed & ((resized != 0) | (sides[0].members.clusters is not None))
+            late |= grown & ~_is_labeled(before) & _is_labeled(now)
+            changed &= ~grown
+            _explain_growth(moves[grown & ~late], intake)
         if changed.sum() > max(4, known.sum() / 10):
             raise InputError(
                 f"Of {known.sum():,} rows whose {quoted(str(rows.ids.name))} was seen before, "
                 f"{changed.sum():,} have other values. If they are new, give them ids of their "
                 "own. If they were graded again, start a new --state."
             )
-        intake = Intake(~known, int((~known).sum()), int(late.sum()), int(changed.sum()))
+        intake.late, intake.changed = int(late.sum()), int(changed.sum())
         if uses_late := not rows.signals.shape[1]:
             intake.take[known] = late
-            self.marks[places[known][late]] = now[late]
-        keys = np.concatenate([self.keys, keys[~known]])
+            self.marks[places[late]] = now[late]
+        keys = np.concatenate([self.keys, rows.keys[new]])
         order = np.argsort(keys)
-        self.keys, self.marks = keys[order], np.concatenate([self.marks, marks[~known]])[order]
+        self.keys, self.marks = keys[order], np.concatenate([self.marks, marks[new]])[order]
+        if wholes is not None:
+            self.wholes[places[late & uses_late]] = wholes[known][late & uses_late]
+            self.wholes = np.concatenate([self.wholes, wholes[new]])[order]
         intake.explain(uses_late)
         return intake
 

@@ -11,10 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+
 from .items import Origin, Rows
 from .keys import found, plain
 from .merging import as_scores, by_cluster, by_id
-
 from ..ground.errors import InputError
 from ..ground.words import counted, listed, quoted
 from ..rows.batches import Array
@@ -124,12 +124,22 @@ def _by_id(rows: Rows) -> Rows:
     return items
 
 
+def _formerly(items: Rows) -> Rows:
+    """The rows under ids that leave out a task's arguments, which may be what is compared."""
+    rows = items.members
+    if rows.ids is None or rows.former_ids is None:
+        return rows
+    return replace(rows, ids=rows.former_ids.rename(rows.ids.name), former_ids=None)
+
+
 def pair_rows(new: Rows, old: Rows) -> Rows:
     """The items that two systems share, with the new system's columns before the old one's."""
     notices = [*new.notices, *old.notices]
     new, old = _by_id(new), _by_id(old)
     assert new.ids is not None and old.ids is not None
     places = pd.Index(old.ids).get_indexer(pd.Index(new.ids))
+    if (places < 0).all() and (new.former_ids is not None or old.former_ids is not None):
+        return pair_rows(_formerly(new), _formerly(old))
     if not (shared := places >= 0).any():
         raise InputError(
             f"The two systems share no id: the new has {listed(new.ids, most=3) or 'none'}, "

@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['PathLike', 'Names', 'read_rows']
+__all__ = ['PathLike', 'Names', 'read_rows', 'pair_rows']
 
 # %% ../../nbs/files/rows.ipynb #884ad7bb
 import os
@@ -16,8 +16,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+
 from .cells import Column
 from .clusters import ID_NAMES
+from .columns import Request, folded
 from .items import Origin, Rows
 from betbook.files.keys import (
     Condition,
@@ -27,22 +29,21 @@ from betbook.files.keys import (
     conditions,
     found,
     hashes,
-    key_columns,
     key_of,
 )
 from .labels import joined_labels, mean_labels
 from .merging import items_of
+from .pairs import pair_rows  # noqa: F401
 from .pooling import SYSTEM_NAMES, pooling
 from .signals import read_predictor
 from .stacks import Stack, sampled, stacked
-
-from .columns import Request, folded
 from .tables import load_table
 from .values import Reading, Vocabulary
 from ..ground.errors import InputError
 from ..ground.words import counted, quoted
 from ..testing.doubts import Doubt
 
+_all_ = ["pair_rows"]
 PathLike = str | os.PathLike[str]
 Names = str | Sequence[str]
 
@@ -66,7 +67,7 @@ def _evident_id(stack: Stack, taken: Sequence[str], within: list[str]) -> list[s
 
 def _id_if_there(stack: Stack, names: list[str]) -> list[str]:
     try:
-        return [key_columns(names, table) for table in stack.tables][0]
+        return stack.key_columns(names)
     except InputError:
         return []
 
@@ -119,7 +120,7 @@ def _with_origin(
         elif not within and rows.ids.name != stack.tables[0].id:
             pooled.append(
                 f"Averaged the {counted(len(rows), 'row')} of {stack.name} into "
-                f"{counted(len(np.unique(rows.keys)), 'item')}, one for each {quoted(rows.ids.name)}."
+                f"{counted(rows.ids.nunique(), 'item')}, one for each {quoted(rows.ids.name)}."
             )
     pooled += pooling(stack.cells, sample, key, chosen | spent, stack.name)
     doubts = (*stack.doubts, *(each for each in pooled if isinstance(each, Doubt)))
@@ -187,7 +188,7 @@ def read_rows(
     stack = stacked([load_table(path, request) for path in paths], filters)
     tables, notices = stack.tables, stack.notices
 
-    ids, clusters = ([key_columns(key, table) for table in tables][0] for key in (ids, clusters))
+    ids, clusters = stack.key_columns(ids), stack.key_columns(clusters)
     if not ids and all(table.id for table in tables):
         ids = [str(tables[0].id)]
     elif not ids and maybe:
@@ -209,7 +210,6 @@ def read_rows(
         signals[name], known[name] = read_predictor(
             Column(stack, name), vocabulary, known.get(name), reading, notices
         )
-    former = tables[0].former_id if ids == [tables[0].id] else None
     rows = Rows(
         limits[:, 0],
         signals,
@@ -219,7 +219,7 @@ def read_rows(
         tuple(notices),
         clusters=key_of(stack, clusters, "cluster") if clusters else None,
         bounds=limits[:, 1:] if limits.shape[1] > 1 else None,
-        former_ids=stack.cells[former] if former else None,
+        former_ids=stack.former_ids() if ids == [tables[0].id] else None,
     )
     if isinstance(carry, re.Pattern):
         carried += [name for name in map(str, stack.cells) if carry.fullmatch(folded(name))]

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from .cells import MISSING
-from .keys import Condition, checked_passing, passing
 
+from .cells import MISSING
 from .columns import Table
+from .keys import Condition, checked_passing, key_columns, passing
 from ..rows.batches import Array
 
 # %% ../../nbs/files/stacks.ipynb #32357a8d
@@ -33,6 +33,16 @@ class Stack(Table):
                 break
             position -= len(table.cells)
         return table.where(position, column)
+
+    def key_columns(self, names: Sequence[str]) -> list[str]:
+        """The columns that `names` stand for, which every table must have."""
+        first, *_ = (key_columns(names, table) for table in self.tables)
+        return first
+
+    def former_ids(self) -> pd.Series[str] | None:
+        """The ids that a log's rows have in version-1 states, where some differ."""
+        column = next(filter(None, (table.former_id for table in self.tables)), None)
+        return self.cells[column].fillna(self.cells[self.tables[0].id]) if column else None
 
     @property
     def files(self) -> Array:

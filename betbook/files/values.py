@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from .cells import FAILURES, MEANINGS, MISSING, Column, Value, as_value, shown
 
+from .cells import FAILURES, MEANINGS, MISSING, Column, Value, as_value, shown
 from ..ground.errors import InputError
 from ..ground.words import listed, quoted
 from ..rows.batches import Array
@@ -101,7 +101,7 @@ class Vocabulary:
         return Reading(kind, graded and bool(numbers), flipped=usual == {0})
 
     def _half_points(self, column: Column) -> set[Value]:
-        """The numbers of `column`, if they are grades such as 8.5 and not fractions of a success."""
+        """The numbers of `column`, if they are grades such as 8.5 and not shares of a success."""
         numbers = set(pd.unique(column.numbers[column.codes < 0])[:MOST_GRADES].tolist())
         is_named = bool(numbers & self.positive - {0, 1})
         is_graded = is_named or not all(0 <= number <= 1 for number in numbers - self.tie)
