@@ -196,6 +196,7 @@ def find_clusters(sample: Sample, file: str) -> Doubt | None:
         f"The rows of {file} seem to come in clusters: {len(best.labels):,} of them have only "
         f"{len(np.unique(best.groups)):,} different values of {column}, and rows with the same "
         f"value are alike. That overstates the evidence. Count each once with --cluster {flag}."
+        + (" If they are one item, name the column with --id." if best.is_named_as_item else "")
     )
 
 # %% ../../nbs/files/clusters.ipynb #1eda003a

@@ -232,4 +232,7 @@ def read_rows(
     chosen = {*origin.filtered, *map(folded, [*ids, *clusters, *apart])}
     rows = _with_origin(rows, stack, origin, [*own, *predictors], chosen, bool(within))
     rows = rows.lacking(np.tile([0.0, 1.0], (stack.absent, 1)))
-    return items_of(rows) if merge else rows
+    if not merge:
+        return rows
+    items = items_of(rows)
+    return replace(items, notices=(*items.notices, *(doubt.message for doubt in items.doubts)))
