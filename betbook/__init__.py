@@ -16,7 +16,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from betbook.experiments.simulation import Run as Run
     from betbook.experiments.simulation import simulate as simulate
-    from betbook.files.rows import pair_rows as pair_rows
+    from betbook.files.pairs import pair_rows as pair_rows
     from betbook.files.rows import read_rows as read_rows
     from betbook.files.tables import read_table as read_table
     from betbook.ground.errors import BetbookWarning as BetbookWarning
@@ -33,7 +33,8 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "experiments.simulation": ["Run", "simulate"],
-    "files.rows": ["pair_rows", "read_rows"],
+    "files.pairs": ["pair_rows"],
+    "files.rows": ["read_rows"],
     "files.tables": ["read_table"],
     "ground.errors": ["BetbookWarning", "InputError"],
     "jobs.compare": ["compare"],

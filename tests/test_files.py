@@ -15,7 +15,8 @@ from hypothesis import strategies as st
 from betbook.ground.errors import InputError
 from betbook.files import delimited, streams
 from betbook.files.columns import Request
-from betbook.files.rows import pair_rows, read_rows
+from betbook.files.pairs import pair_rows
+from betbook.files.rows import read_rows
 
 WORDS = [("0", "1"), ("0.0", "1.0"), ("false", "true"), ("no", "yes"), ("fail", "pass")]
 WORDS += [("incorrect", "correct")]

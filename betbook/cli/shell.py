@@ -49,11 +49,14 @@ def add_flag(parser: argparse._ActionsContainer, name: str, about: Flag) -> None
         how |= {"action": MoreFiles, "nargs": "+"}
     elif about.repeatable:
         how |= {"help": how["help"] + " (repeatable)", "action": "append", "default": []}
+        how["required"] = about.default is MISSING
     else:
         how |= {
             "type": {float: float, int: whole}.get(about.kind),
             "choices": about.choices or None,
         }
+        if about.count > 1:
+            how |= {"nargs": about.count, "metavar": tuple(str(about.metavar).split())}
         how |= {"required": True} if about.default is MISSING else {"default": about.default}
         how["help"] += "" if about.default in (None, MISSING) else " (default: %(default)s)"
     parser.add_argument(spelled(name), **how)

@@ -23,8 +23,8 @@ from ..ground.words import quoted
 from ..rows.batches import Array
 
 # %% ../../nbs/files/cells.ipynb #13d81a49
-SUCCESSES = ("yes", "y", "true", "t", "pass", "passed", "correct", "right", "success")
-FAILURES = ("no", "n", "false", "f", "fail", "failed", "incorrect", "wrong", "failure")
+SUCCESSES = ("yes", "y", "true", "t", "pass", "passed", "correct", "right", "success", "[pass]")
+FAILURES = ("no", "n", "false", "f", "fail", "failed", "incorrect", "wrong", "failure", "[fail]")
 MISSING = ("", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n")
 
 Value = float | str

@@ -4,7 +4,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['ID_NAMES', 'LIKELY_CLUSTERS', 'UNEVEN_CLUSTERS', 'likeness', 'Sample', 'find_clusters', 'favours_large']
+__all__ = ['ID_NAMES', 'LIKELY_CLUSTERS', 'UNEVEN_CLUSTERS', 'likeness', 'Sample', 'find_clusters', 'correlation_z',
+           'favours_large']
 
 # %% ../../nbs/files/clusters.ipynb #583abfc3
 import re
@@ -111,9 +112,8 @@ def _grouping(column: str, sample: Sample) -> _Grouping | None:
     # Adjacent rows are sampled together. Scattered ones have mates in the rest of the file.
     unseen = sample.labeled / is_labeled.sum()
     others = np.bincount(codes[~is_labeled], minlength=len(values))[groups].mean()
-    others *= sample.unlabeled / max(np.count_nonzero(~is_labeled), 1)
-    size = 1 + (sizes[groups].mean() - 1) * unseen / (unseen if is_adjacent else 1)
-    size += others / (unseen if is_adjacent else 1)
+    others *= sample.unlabeled / max(int((~is_labeled).sum()), 1)
+    size = 1 + ((sizes[groups].mean() - 1) * unseen + others) / (unseen if is_adjacent else 1)
     is_even = bool(np.bincount(sizes[sizes > 0]).max() >= 0.8 * np.count_nonzero(sizes))
     if is_numeric := bool(few.str.fullmatch(r"-?\d+(\.0+)?").all()):
         numbers = pd.to_numeric(pd.Series(values), errors="coerce").to_numpy(float)
@@ -124,7 +124,7 @@ def _grouping(column: str, sample: Sample) -> _Grouping | None:
         groups,
         size,
         (sample.labeled + sample.unlabeled) / size,
-        is_even and 3 * repeats > len(groups),
+        is_even and 3 * int(repeats) > len(groups),
         is_adjacent,
         bool(few.str.count(r"\s|[^\x00-\u2e7f]").median() >= 4 and few.str.len().median() >= 15),
         is_numeric,
@@ -208,7 +208,8 @@ UNEVEN_CLUSTERS = DoubtKind(
 )
 
 
-def _z_of_correlation(first: Array, second: Array) -> float:
+def correlation_z(first: Array, second: Array) -> float:
+    """The z-score of the correlation of two arrays."""
     products = (first - first.mean()) * (second - second.mean())
     return float(products.sum() / np.sqrt(products @ products + 1e-9))
 
@@ -218,7 +219,5 @@ def favours_large(labels: Array, sizes: Array) -> bool:
     is_labeled = ~np.isnan(labels)
     if is_labeled.all() or not is_labeled.any():
         return False
-    favoured = _z_of_correlation(1.0 * is_labeled, np.log(sizes))
-    return (
-        favoured > 2 and abs(_z_of_correlation(labels[is_labeled], np.log(sizes[is_labeled]))) > 2
-    )
+    favoured = correlation_z(1.0 * is_labeled, np.log(sizes))
+    return favoured > 2 and abs(correlation_z(labels[is_labeled], np.log(sizes[is_labeled]))) > 2

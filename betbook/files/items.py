@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+
 from .clusters import UNEVEN_CLUSTERS, Sample, favours_large, find_clusters
 from .keys import hashes
-
 from .values import Reading
 from ..rows.batches import Array
 from ..testing.doubts import Doubt
@@ -28,9 +28,11 @@ class Origin:
 
     name: str = ""
     cells: pd.DataFrame = field(default_factory=pd.DataFrame)  # The columns that were carried.
+    watched: pd.DataFrame = field(default_factory=pd.DataFrame)  # Some that may be there.
     samples: tuple[pd.DataFrame, ...] = ()  # Other columns of some rows, to find clusters in.
     doubts: tuple[Doubt, ...] = ()
     filtered: frozenset[str] = frozenset()  # The columns of the filter.
+    unused: Mapping[str, str] = field(default_factory=dict)  # Why a flag did nothing here.
     settled: frozenset[str] = frozenset()  # The predictors whose reading was given.
 
 # %% ../../nbs/files/items.ipynb #e84f05c3
@@ -131,6 +133,10 @@ class Rows:
         own = 0 * self.labels[:0].sum(0) if bounds is None else (np.diff(bounds) > 0).sum((0, -1))
         return np.atleast_1d(own).astype(int) + (0 if self.missing is None else self.missing.lost)
 
+    def with_origin(self, **changes: Any) -> Rows:
+        """The same rows, with some fields of their origin replaced."""
+        return replace(self, origin=replace(self.origin, **changes))
+
     def lacking(self, bounds: Array) -> Rows:
         """These rows, and as `missing` an item for each of `bounds`."""
         if not (len(bounds) and len(self)):
@@ -179,8 +185,8 @@ def _doubts_about(rows: Rows, labels: Array) -> list[Doubt]:
         found.append(UNEVEN_CLUSTERS())
     if np.isnan(labels).all() and rows.signals.shape[1]:
         signal = rows.signals.iloc[:, 0]
-        labels = signal.rank(pct=True).to_numpy() if signal.dtype == float else signal.cat.codes
-        labels = np.asarray(labels, float)
+        ranks = signal.rank(pct=True) if signal.dtype == float else signal.cat.codes
+        labels = ranks.to_numpy(float)
     labeled = int(np.count_nonzero(~np.isnan(labels)))
     for cells in rows.origin.samples:
         places = rows.members.signals.index.get_indexer(cells.index)

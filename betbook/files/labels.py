@@ -53,9 +53,9 @@ def mean_labels(
     _check_used(vocabulary, columns, notices)
     is_whole = not any(table.is_lost(name).any() for name in raters)
     each, reading = [], None
-    for column in sorted(
-        columns, key=lambda column: raters[1:] and not vocabulary.occurs_in(column)
-    ):
+    if vocabulary.positive:
+        columns.sort(key=vocabulary.occurs_in, reverse=True)
+    for column in columns:
         # A file of labels may call its column as the results call a predictor.
         key = f"{column.name} (label)" if column.name in predictors else column.name
         y, own = read_labels(column, vocabulary, known.get(key, reading), notices, in_predictor)

@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['means', 'as_scores', 'by_id', 'by_cluster', 'items_of']
+__all__ = ['means', 'alike', 'by_id', 'by_cluster', 'items_of']
 
 # %% ../../nbs/files/merging.ipynb #4a66ad53
 from dataclasses import replace
@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+
 from .items import Rows
 from .keys import all_differ
 from .signals import VERDICTS
-
 from ..rows.batches import Array
 
 # %% ../../nbs/files/merging.ipynb #6c4db695
@@ -40,12 +40,12 @@ def _numbers(signal: pd.Series[Any], kind: str) -> Array | None:
     names = signal.cat.categories
     if kind.endswith("verdict"):
         return np.array([VERDICTS[name] for name in names])
-    numbers = np.asarray(pd.to_numeric(names, errors="coerce"), float)
+    numbers = pd.to_numeric(names.to_series(), errors="coerce").to_numpy(float)
     is_graded = kind == "mean group" or (np.isfinite(numbers) | (names == "missing")).all()
     return numbers if is_graded else None
 
 
-def as_scores(rows: Rows, column: str) -> Rows:
+def _as_scores(rows: Rows, column: str) -> Rows:
     """`rows` with the categories of a predictor as numbers, if they can be."""
     signal, reading = rows.signals[column], rows.readings[column]
     if signal.dtype == float or (numbers := _numbers(signal, reading.kind)) is None:
@@ -54,6 +54,17 @@ def as_scores(rows: Rows, column: str) -> Rows:
     signals[column] = np.where(np.isnan(numbers), -np.inf, numbers)[signal.cat.codes]
     reading = replace(reading, kind="mean " + reading.kind.removeprefix("mean "))
     return replace(rows, signals=signals, readings={**rows.readings, column: reading})
+
+
+def alike(new: Rows, old: Rows) -> tuple[Rows, Rows]:
+    """Two systems' items, with a predictor that either has averaged as a score in both."""
+    for column in map(str, new.signals):
+        if column in old.signals and float in (
+            new.signals[column].dtype,
+            old.signals[column].dtype,
+        ):
+            new, old = _as_scores(new, column), _as_scores(old, column)
+    return new, old
 
 
 def _merged_signal(signal: pd.Series[Any], groups: Array, count: int) -> Any:
@@ -81,7 +92,7 @@ def _merge(rows: Rows, key: pd.Series[str], parts: Array | None, is_cluster: boo
             codes = signal.cat.codes.to_numpy()
             is_verdict = rows.readings[column].kind == "verdict"
             if (is_cluster and is_verdict) or (codes != codes[first][groups]).any():
-                rows = as_scores(rows, column)
+                rows = _as_scores(rows, column)
     signals = {name: _merged_signal(signal, groups, count) for name, signal in rows.signals.items()}
     return replace(
         rows[first],
@@ -97,7 +108,7 @@ def by_id(rows: Rows, parts: Array | None = None) -> Rows:
     """One item an id, from the rows of files. Rows in different `parts` are kept apart."""
     for column in map(str, rows.signals):
         if column in rows.readings and rows.readings[column].kind.startswith("mean "):
-            rows = as_scores(rows, column)
+            rows = _as_scores(rows, column)
     if rows.ids is None:
         return rows
     # One id in two clusters, as turn 1 of two chats, is two items.

@@ -14,7 +14,7 @@ import pandas as pd
 
 from .items import Origin, Rows
 from .keys import found, plain
-from .merging import as_scores, by_cluster, by_id
+from .merging import alike, by_cluster, by_id
 from ..ground.errors import InputError
 from ..ground.words import counted, listed, quoted
 from ..rows.batches import Array
@@ -86,13 +86,11 @@ def _joined(new: Rows, old: Rows) -> Rows:
     sides = []
     for side in (new, replace(old, clusters=new.clusters)):
         if half.any() or lost.any():
-            side = replace(_with_lost(side, lost), merged=side.merged or (side, side.signals.index))
+            merged = side.merged or (side, side.signals.index.to_numpy())  # With their own labels.
+            side = replace(_with_lost(side, lost), merged=merged)
             side = replace(side, labels=np.where(half, np.nan, side.labels), bounds=side.limits)
         sides.append(by_cluster(side))
-    for column in map(str, new.signals):
-        if any(side.signals[column].dtype == float for side in sides):
-            sides = [as_scores(side, column) for side in sides]
-    new, old = sides
+    new, old = alike(*sides)
     named = {"new ": new.signals, "old ": old.signals}
     signals = [side.reset_index(drop=True).add_prefix(name) for name, side in named.items()]
     is_whole = new.bounds is None and old.bounds is None
@@ -129,7 +127,7 @@ def _formerly(items: Rows) -> Rows:
     rows = items.members
     if rows.ids is None or rows.former_ids is None:
         return rows
-    return replace(rows, ids=rows.former_ids.rename(rows.ids.name), former_ids=None)
+    return replace(rows, ids=rows.former_ids.rename(str(rows.ids.name)), former_ids=None)
 
 
 def pair_rows(new: Rows, old: Rows) -> Rows:
@@ -188,6 +186,7 @@ def split_rows(rows: Rows, column: str, most: int | None = None) -> dict[str, Ro
     items = by_id(members, codes)
     if rows.sides:
         old = _by_id(rows.sides[1])
+        assert old.ids is not None and items.ids is not None
         old = old[pd.Index(old.ids).get_indexer(pd.Index(items.ids))]
     else:
         items = by_cluster(items, part_of(items))

@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['PathLike', 'Names', 'read_rows', 'pair_rows']
+__all__ = ['PathLike', 'Source', 'Names', 'NAMES_OF_ITEMS', 'several', 'read_rows']
 
 # %% ../../nbs/files/rows.ipynb #884ad7bb
 import os
@@ -19,7 +19,8 @@ import pandas as pd
 
 from .cells import Column
 from .clusters import ID_NAMES
-from .columns import Request, folded
+from .columns import Request, Table, folded
+from .frames import Frame
 from .items import Origin, Rows
 from betbook.files.keys import (
     Condition,
@@ -33,7 +34,6 @@ from betbook.files.keys import (
 )
 from .labels import joined_labels, mean_labels
 from .merging import items_of
-from .pairs import pair_rows  # noqa: F401
 from .pooling import SYSTEM_NAMES, pooling
 from .signals import read_predictor
 from .stacks import Stack, sampled, stacked
@@ -43,17 +43,17 @@ from ..ground.errors import InputError
 from ..ground.words import counted, quoted
 from ..testing.doubts import Doubt
 
-_all_ = ["pair_rows"]
 PathLike = str | os.PathLike[str]
+Source = PathLike | pd.DataFrame
 Names = str | Sequence[str]
 
 # %% ../../nbs/files/rows.ipynb #9bf47462
-_NAMES_OF_ITEMS = re.compile(f"{ID_NAMES.pattern}|key|item|question|prompt|input")
+NAMES_OF_ITEMS = re.compile(f"{ID_NAMES.pattern}|key|item|question|prompt|input")
 
 
 def _evident_id(stack: Stack, taken: Sequence[str], within: list[str]) -> list[str]:
     def identifies(column: str) -> bool:
-        if column in taken or not _NAMES_OF_ITEMS.fullmatch(column):
+        if column in taken or not NAMES_OF_ITEMS.fullmatch(column):
             return False
         cells = stack.cells[column].fillna("").str.strip()
         if (cells == "").any():
@@ -72,9 +72,14 @@ def _id_if_there(stack: Stack, names: list[str]) -> list[str]:
         return []
 
 # %% ../../nbs/files/rows.ipynb #63f84713
-def _several(values: Any) -> list[Any]:
+def several(values: Any) -> list[Any]:
+    """One value, several or None, as a list."""
     is_one = isinstance(values, str | int | float | os.PathLike | pd.DataFrame)
     return [values] if is_one else list(values if values is not None else ())
+
+
+def _load(source: Source, request: Request) -> Table:
+    return load_table(Frame(source) if isinstance(source, pd.DataFrame) else source, request)
 
 
 def _asking(request: Request, keys: list[str], optional: Sequence[str]) -> Request:
@@ -87,17 +92,18 @@ def _asking(request: Request, keys: list[str], optional: Sequence[str]) -> Reque
 
 
 def _label_table(
-    path: PathLike, request: Request, where: Sequence[Condition], within: list[str], keys: list[str]
+    path: Source, request: Request, where: Sequence[Condition], within: list[str], keys: list[str]
 ) -> Stack:
     """The file of labels. The filter holds for it too, as far as it has the columns."""
     shared = any_of([*within, *(condition.column for condition in where)])
     request = _asking(request, keys, [shared or "(?!)"])
     try:
-        table = load_table(path, replace(request, names=None))
+        table = _load(path, replace(request, names=None))
+        table.unused["--columns"] = ""
     except InputError:
         if not request.names:
             raise
-        table = load_table(path, request)
+        table = _load(path, request)
     return stacked([table], [each for each in where if found(each.column, table.cells.columns)])
 
 # %% ../../nbs/files/rows.ipynb #e3cb8000
@@ -130,12 +136,12 @@ def _with_origin(
 
 # %% ../../nbs/files/rows.ipynb #8297d608
 def read_rows(
-    files: PathLike | Sequence[PathLike],
+    files: Source | Sequence[Source],
     label: Names,
     predictors: Names = (),
     *,
     id: Names | None = None,
-    labels: PathLike | None = None,
+    labels: Source | None = None,
     positive: Names = (),
     negative: Names = (),
     select: str | None = None,
@@ -150,6 +156,8 @@ def read_rows(
     columns: Names = (),
     carry: Names | re.Pattern[str] = (),
     within: str | None = None,
+    watch: Sequence[str] = (),
+    shared: bool = False,
     merge: bool = True,
 ) -> Rows:
     """The items of one or more files or DataFrames, in any format that `read_table` reads.
@@ -161,31 +169,33 @@ def read_rows(
         find_id: Look for a column of ids, or name one to use if it is there.
         carry: Columns to keep as text in `source`, by name or by a pattern.
         within: A column of systems, which is carried. Ids repeat from one to the next.
+        watch: Columns to keep in `origin.watched`, if they are there.
+        shared: Other files may have a use for `encoding` and `columns`; see `origin.unused`.
         merge: If false, give the rows of the files, and leave them to `items_of`.
     """
-    raters, predictors = (list(dict.fromkeys(_several(names))) for names in (label, predictors))
-    ids, clusters, apart = _several(id), _several(cluster), _several(within)
-    good, bad, ties = ([*map(str, _several(values))] for values in (positive, negative, tie))
+    raters, predictors = (list(dict.fromkeys(several(names))) for names in (label, predictors))
+    ids, clusters, apart = several(id), several(cluster), several(within)
+    good, bad, ties = ([*map(str, several(values))] for values in (positive, negative, tie))
     vocabulary = Vocabulary(good, bad, tie=ties, scale=scale, at_least=at_least)
     filters, apart_labels = conditions(where), labels is not None
-    if not (paths := _several(files)):
+    if not (paths := several(files)):
         raise InputError("There is no file to read.")
     own = [] if apart_labels else raters
     if both := [name for name in own if found(name, predictors)]:
         raise InputError(f"The column {quoted(both[0])} cannot be both the label and a predictor.")
     ids = ids or (["id"] if apart_labels else [])
-    maybe = [] if isinstance(find_id, bool) else _several(find_id)
-    carried = [*apart, *(() if isinstance(carry, re.Pattern) else _several(carry))]
+    maybe = [] if isinstance(find_id, bool) else several(find_id)
+    carried = [*apart, *(() if isinstance(carry, re.Pattern) else several(carry))]
     optional = [SYSTEM_NAMES.pattern, *([carry.pattern] if isinstance(carry, re.Pattern) else ())]
     if not ids and not clusters:
-        optional.append((_NAMES_OF_ITEMS if find_id is True else ID_NAMES).pattern)
-    optional.append(any_of([*maybe, *(part for name in maybe for part in name.split(","))]))
-    names = tuple(name.strip() for text in _several(columns) for name in text.split(",")) or None
+        optional.append((NAMES_OF_ITEMS if find_id is True else ID_NAMES).pattern)
+    optional.append(any_of([*watch, *maybe, *(part for name in maybe for part in name.split(","))]))
+    names = tuple(name.strip() for text in several(columns) for name in text.split(",")) or None
     wanted = (*(each.column for each in filters), *carried, *predictors, *own)
     request = Request(wanted, None, select, encoding, not (ids or clusters), names, each_run=True)
-    request = replace(request, sample=partial(sampled, labels=own, where=filters))
+    request = replace(request, shared=True, sample=partial(sampled, labels=own, where=filters))
     request = _asking(request, [*ids, *clusters], optional)
-    stack = stacked([load_table(path, request) for path in paths], filters)
+    stack = stacked([_load(path, request) for path in paths], filters)
     tables, notices = stack.tables, stack.notices
 
     ids, clusters = stack.key_columns(ids), stack.key_columns(clusters)
@@ -199,8 +209,12 @@ def read_rows(
     known = dict(readings or {})
     source = stack
     if labels is not None:
-        asked = Request(tuple(raters), encoding=encoding, names=names, each_run=True)
-        source = _label_table(labels, asked, filters, apart, _several(id) or ["id"])
+        asked = Request(tuple(raters), encoding=encoding, names=names, each_run=True, shared=True)
+        source = _label_table(labels, asked, filters, apart, several(id) or ["id"])
+    unused = {flag: why for flag, why in stack.unused.items() if flag in source.unused}
+    for flag, why in stack.unused.items():
+        if flag == "--select" or (flag in unused and not shared):
+            raise InputError(why)
     limits, reading = mean_labels(source, raters, vocabulary, known, notices, stack, predictors)
     if apart_labels:
         on = [*ids, *(name for name in apart if found(name, source.cells.columns))]
@@ -226,7 +240,9 @@ def read_rows(
     origin = Origin(
         stack.name,
         stack.cells[list(dict.fromkeys(carried))].fillna(""),
+        stack.cells[[name for name in stack.cells if found(str(name), watch)]].fillna(""),
         filtered=frozenset(folded(each.column) for each in filters),
+        unused=unused,
         settled=frozenset(readings or ()),
     )
     chosen = {*origin.filtered, *map(folded, [*ids, *clusters, *apart])}

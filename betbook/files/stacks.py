@@ -68,6 +68,11 @@ def stacked(tables: Sequence[Table], where: Sequence[Condition] = ()) -> Stack:
         lost={name: np.concatenate([table.is_lost(name) for table in tables]) for name in lost},
         absent=sum(table.absent for table in tables),
         sample=pd.concat([sample.loc[:, ~sample.columns.duplicated()] for sample in samples]),
+        unused={
+            flag: why
+            for flag, why in tables[0].unused.items()
+            if all(flag in table.unused for table in tables)
+        },
         tables=tables,
     )
     if where and len(stack.cells):

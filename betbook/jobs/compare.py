@@ -13,8 +13,8 @@ from typing import Any
 
 import pyarrow as pa
 
+from ..files.items import Rows
 from ..files.ledger import FileLedger, IdLedger, digest, marks_of
-from ..files.rows import Rows
 from ..files.streams import display_name
 from ..ground.errors import InputError
 from ..ground.storage import locked, write_atomically
@@ -25,6 +25,7 @@ from .progress import Progress, load_progress, save_progress
 from .reading import file_names, read_systems
 from .settings import Look, Settings
 from .sources import Sources
+from ..testing.doubts import Doubt
 
 # %% ../../nbs/jobs/compare.ipynb #543517f2
 def check_outputs(sources: Sources, outputs: dict[str, str | None]) -> None:
@@ -100,22 +101,25 @@ def _run(sources: Sources, settings: Settings, look: Look) -> Comparison:
             "the same reference, or start a new --state."
         )
     progress = earlier or _begin(sources, settings, look, rows, old)
+    before = (progress.doubts, progress.losses.counts)
     intake = progress.add(
-        rows, file_names(sources.files, look.state), look.keep_order, look.all_new
+        rows, file_names(sources.files, look.state), look.keep_order, look.all_new, old
     )
-    read = [rows] if old is None else [rows, old]
+    lost = progress.losses.finding(progress.test.result)
+    notices = [*intake.notices, *rows.notices, *(() if old is None else old.notices), lost]
     named = {"New": sources.files, "Old": sources.reference}
     answer = Comparison(
         progress,
-        (*intake.notices, *(notice for each in read for notice in each.notices)),
+        tuple(notice for notice in notices if isinstance(notice, str)),
         look.state,
         intake.added,
-        (*progress.doubts, *(doubt for each in read for doubt in getattr(each, "doubts", ()))),
+        tuple(doubt for doubt in [*progress.doubts, lost] if isinstance(doubt, Doubt)),
         tuple((title, ", ".join(map(display_name, files))) for title, files in named.items()),
     )
     if look.report:
         write_atomically(look.report, answer.page())
-    if look.state and (intake.added or intake.take.any()):
+    has_news = intake.take.any() or before != (progress.doubts, progress.losses.counts)
+    if look.state and (intake.added or has_news):
         save_progress(progress, look.state)
     return answer
 

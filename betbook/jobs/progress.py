@@ -11,15 +11,17 @@ __all__ = ['SORTED_STREAM', 'SORTED_WARNING', 'FORMAT', 'VERSION', 'stream_batch
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ..files.items import Rows
 from ..files.ledger import FileLedger, IdLedger, Intake, digest, marks_of
-from ..files.rows import Rows
 from ..files.values import Reading
 from ..ground.state import pack, unpack
 from .flags import declared
+from .losses import Losses
 from .settings import Settings
 from .state_file import StateFile
 from ..rows.batches import Array
@@ -103,6 +105,7 @@ class Progress:
     old: Tally = field(default_factory=Tally)
     difference: Tally = field(default_factory=Tally)  # Of pairs.
     doubts: list[Doubt] = field(default_factory=list)  # About the rows that were counted.
+    losses: Losses = field(default_factory=Losses)
 
     @classmethod
     def begin(cls, settings: Settings, old: Rows | None) -> Progress:
@@ -119,6 +122,7 @@ class Progress:
         names: Sequence[str | None],
         keep_order: bool = False,
         all_new: bool = False,
+        old: Rows | None = None,
     ) -> Intake:
         """Bet on those of `rows` that have not been counted. `names` are their files."""
         if self.ledger is None:
@@ -128,6 +132,17 @@ class Progress:
         else:
             intake = self.ledger.admit(rows, names, all_new)
         self.rows += intake.added
+        is_all = len(rows) == self.rows
+        self._note([*intake.doubts, *rows.doubts, *(() if old is None else old.doubts)], is_all)
+        self.losses.follow(
+            rows,
+            intake.take,
+            old,
+            is_all=is_all,
+            settings=self.settings,
+            test=self.test,
+            feed=partial(feed, keep_order=keep_order),
+        )
         rows = rows if intake.take.all() else rows[intake.take]
         if not len(rows):
             return intake
@@ -143,6 +158,12 @@ class Progress:
         self.readings = dict(rows.readings)
         return intake
 
+    def _note(self, doubts: list[Doubt], is_all: bool) -> None:
+        """Keep today's doubts. A file of all the rows clears the others, if nothing is decided."""
+        codes, clears = {doubt.code for doubt in doubts}, is_all and not self.test.result.rejected
+        kept = (d for d in self.doubts if d.code == SORTED_STREAM.code or not clears)
+        self.doubts = [*dict.fromkeys([*(d for d in kept if d.code not in codes), *doubts])]
+
 # %% ../../nbs/jobs/progress.ipynb #12649ef4
 FORMAT, VERSION = "betbook-state", 1
 _FILE = StateFile(FORMAT, VERSION, "betbook test --state")
@@ -150,7 +171,7 @@ _LEDGERS: dict[str, type] = {"ids": IdLedger, "files": FileLedger}
 _KEYS: dict[type, tuple[str, ...]] = {
     Tally: ("count", "total", "squares"),
     Reading: ("kind", "graded", "flipped", "failures"),
-    IdLedger: ("keys", "marks"),
+    IdLedger: ("keys", "marks", "wholes"),
     FileLedger: ("names", "marks", "digests"),
 }
 _TALLIES = ("new", "old", "difference")
@@ -177,13 +198,14 @@ def stored_progress(progress: Progress) -> dict[str, Any]:
         "tallies": dict(zip(_TALLIES, tallies, strict=True)),
         "known_by": {kind: name for name, kind in _LEDGERS.items()}.get(type(progress.ledger)),
         "ledger": progress.ledger and _stored(progress.ledger),
+        "doubts": [(doubt.code, doubt.message) for doubt in progress.doubts],
     }
-    return {**pack(body), "test": progress.test.to_dict()}
+    return {**pack(body), "test": progress.test.to_dict(), "losses": progress.losses.to_dict()}
 
 
 def restored_progress(stored: dict[str, Any]) -> Progress:
     """The inverse of `stored_progress`. A setting that is not there takes its default."""
-    body = unpack(stored | {"test": None})
+    body = unpack(stored | {"test": None, "losses": None})
     return Progress(
         Settings(**body["settings"]),
         SequentialTest.from_dict(stored["test"]),
@@ -192,7 +214,9 @@ def restored_progress(stored: dict[str, Any]) -> Progress:
         body["reference"],
         {column: _restored(Reading, how) for column, how in body["readings"].items()},
         body["rows"],
-        *(_restored(Tally, body["tallies"][name]) for name in _TALLIES),
+        **{name: _restored(Tally, body["tallies"][name]) for name in _TALLIES},
+        doubts=[Doubt(*doubt) for doubt in body.get("doubts", ())],
+        losses=Losses.from_dict(stored["losses"]) if "losses" in stored else Losses(),
     )
 
 

@@ -4,19 +4,126 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['read_systems', 'file_names']
+__all__ = ['UNFILTERED_REFERENCE', 'OPPOSED_COLUMNS', 'read_files', 'read_systems', 'file_names']
 
 # %% ../../nbs/jobs/reading.ipynb #1e560881
+import itertools
 import os
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from ..files.clusters import correlation_z
+from ..files.columns import folded
+from ..files.items import Rows
+from ..files.keys import conditions, found, passing, plain
 from ..files.ledger import FileLedger
-from ..files.rows import Rows, pair_rows, read_rows
+from ..files.merging import alike, items_of
+from ..files.pairs import pair_rows
+from ..files.rows import NAMES_OF_ITEMS, Names, read_rows, several
 from ..files.values import Reading
+from ..ground.errors import InputError
+from ..ground.words import quoted
 from .sources import Layout, Source, Sources
+from ..testing.doubts import Doubt, DoubtKind
+
+# %% ../../nbs/jobs/reading.ipynb #0f8cf3e1
+def read_files(sources: Sources, layout: Layout, **more: Any) -> Rows:
+    """The rows of `sources.files`, not yet merged. `more` are other arguments of `read_rows`."""
+    same = ["positive", "negative", "tie", "scale", "at_least", "select", "cluster", "where"]
+    flags = {name: getattr(layout, name) for name in [*same, "columns"]}
+    flags |= {"id": layout.pair_on or layout.id, "labels": sources.labels, "merge": False}
+    flags |= {"label": layout.label, "predictors": layout.predictor, "encoding": sources.encoding}
+    return read_rows(sources.files, **flags | more)
+
+# %% ../../nbs/jobs/reading.ipynb #ea2acda8
+def _is_wide(sources: Sources, layout: Layout) -> bool:
+    def identity(file: Any) -> object:
+        return os.path.realpath(file) if isinstance(file, str) else id(file.data)
+
+    is_one = [*map(identity, sources.files)] == [*map(identity, sources.reference)]
+    return is_one and bool(layout.reference_label) and not layout.reference_where
+
+
+def _read_old(
+    sources: Sources, layout: Layout, readings: Mapping[str, Reading], **more: Any
+) -> Rows:
+    label = layout.reference_label or layout.label
+    predictors = layout.reference_predictor or layout.predictor
+    names = dict(zip(several(label), several(layout.label), strict=False))
+    names |= zip(predictors, layout.predictor, strict=True)
+    old = read_files(
+        replace(sources, files=sources.reference, labels=sources.reference_labels),
+        layout,
+        **{"label": label} | more,
+        predictors=predictors,
+        id=layout.pair_on or (layout.id if sources.reference_labels else None),
+        find_id=layout.id or False,
+        select=layout.reference_select,
+        where=layout.where if _is_wide(sources, layout) else layout.reference_where,
+        watch=[each.column for each in conditions(layout.where)],
+        readings={
+            **readings,
+            **{own: readings[new] for own, new in names.items() if new in readings},
+        },
+    )
+    renamed = {names[name]: how for name, how in old.readings.items() if name in names}
+    signals = old.signals.set_axis(list(layout.predictor), axis=1)
+    return replace(old, signals=signals, readings={**old.readings, **renamed})
+
+# %% ../../nbs/jobs/reading.ipynb #88242982
+UNFILTERED_REFERENCE = DoubtKind(
+    "unfiltered-reference",
+    "--where chose some of the new system's rows, and the reference has the same column but was "
+    "read whole.",
+    "Say which of its rows to read with --reference-where.",
+)
+OPPOSED_COLUMNS = DoubtKind(
+    "opposed-columns",
+    "The two systems' labels are on the same rows, and one tends to fail where the other passes. "
+    "Taken as two separate samples, they overstate the evidence.",
+    "Name the column of ids with --pair-on.",
+)
+
+
+def _reference_doubts(sources: Sources, layout: Layout, new: Rows, old: Rows) -> list[Doubt]:
+    doubts, cells = [], old.origin.watched
+    unused = [each for each in conditions(layout.where) if found(each.column, cells.columns)]
+    unused = [each for each in unused if folded(each.column) not in old.origin.filtered]
+    if (kept := passing(cells, unused)).any() and not kept.all():
+        doubts.append(UNFILTERED_REFERENCE())
+    if _is_wide(sources, layout) and len(new) == len(old):
+        both = new.is_labeled & old.is_labeled
+        if np.any(both) and correlation_z(new.labels[both], old.labels[both]) < -2.5:
+            doubts.append(OPPOSED_COLUMNS())
+    return doubts
+
+
+def _unique_keys(rows: Rows) -> Iterator[pd.Series[str]]:
+    """The ids, and each sampled column that is named like ids and has no value twice."""
+    if rows.ids is not None:
+        yield rows.ids.head(100_000)
+    for cells in (rows.origin.watched, *rows.origin.samples):
+        for name, values in cells.head(100_000).items():
+            if NAMES_OF_ITEMS.fullmatch(folded(str(name))) and values.is_unique:
+                yield plain(values)
+
+
+def _hint_to_pair(new: Rows, old: Rows) -> Iterator[str]:
+    for first, second in itertools.product(_unique_keys(new), _unique_keys(old)):
+        if first.name == second.name and first.isin(second).sum() >= 0.8 * min(
+            len(first), len(second)
+        ):
+            yield (
+                f"Both systems have the same values of {quoted(first.name)}. If they are the same "
+                f"items, pair them with --pair-on {first.name}: that needs fewer labels."
+            )
+            return
 
 # %% ../../nbs/jobs/reading.ipynb #a37466a7
 def read_systems(
@@ -27,44 +134,38 @@ def read_systems(
     id: str | None = None,
     find_id: bool = False,
     all_new: bool = False,
+    carry: Names | re.Pattern[str] = (),
+    reference_carry: Names | re.Pattern[str] | None = None,
+    **more: Any,
 ) -> tuple[Rows, Rows | None]:
-    """The new system's rows, or the pairs, and the rows of an unpaired reference.
+    """The new system's items, or the pairs, and the items of an unpaired reference.
 
     A test that goes on passes the `readings` and the `id` column that it began with. One that may
-    go on later asks to `find_id`.
+    go on later asks to `find_id`. The rest are arguments of `read_rows`, for both systems.
     """
-    read = partial(
-        read_rows,
-        label=layout.label,
-        predictors=layout.predictor,
-        positive=layout.positive,
-        negative=layout.negative,
-        encoding=sources.encoding,
-    )
-    old = None
+    old, known = None, readings or {}
     if sources.reference:
-        old = read(
-            sources.reference,
-            id=layout.pair_on or (layout.id if sources.reference_labels else None),
-            find_id=layout.id or False,
-            labels=sources.reference_labels,
-            select=layout.reference_select,
-            readings=readings,
-        )
-    new = read(
-        sources.files,
-        id=id or layout.pair_on or layout.id,
-        labels=sources.labels,
-        select=layout.select,
-        readings=readings if old is None else old.readings,
-        find_id=find_id,
-    )
-    if old is not None and layout.pair_on:
+        kept = carry if reference_carry is None else reference_carry
+        more["shared"] = True
+        old = _read_old(sources, layout, known, carry=kept, **more)
+    if id and not (layout.pair_on or layout.id or layout.cluster):
+        more["id"] = id
+    given = known if old is None else old.readings
+    new = read_files(sources, layout, readings=given, find_id=find_id, carry=carry, **more)
+    if old is None:
+        return items_of(new), None
+    for unused in new.origin.unused.keys() & old.origin.unused.keys():
+        raise InputError(new.origin.unused[unused])
+    new, old = (side.with_origin(settled=frozenset(known)) for side in (new, old))
+    if layout.pair_on:
         return pair_rows(new, old), None
-    if old is not None and old.ids is None and len(sources.reference) > 1:
+    if old.ids is None and old.clusters is None and len(sources.reference) > 1:
         intake = FileLedger().admit(old, file_names(sources.reference, None), all_new)
         old = replace(old[intake.take], notices=(*old.notices, *intake.notices))
-    return new, old
+    new, old = alike(items_of(new), items_of(old))
+    doubts = (*old.origin.doubts, *_reference_doubts(sources, layout, new, old))
+    old = replace(old, notices=(*old.notices, *_hint_to_pair(new, old)))
+    return new, old.with_origin(doubts=doubts)
 
 # %% ../../nbs/jobs/reading.ipynb #bc9013a6
 def file_names(files: Sequence[Source], state: str | None) -> list[str | None]:

@@ -17,7 +17,7 @@ from .flags import ANSWER, RUNS, TEST, Flags, declared, flag
 from .sources import Layout
 
 if TYPE_CHECKING:  # `--help` reads this module, so what needs NumPy is imported on use.
-    from betbook.files.rows import Rows
+    from betbook.files.items import Rows
     from betbook.testing.methods import Null
     from betbook.testing.sequential import SequentialTest
 

@@ -4,14 +4,14 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Source', 'Sources', 'Layout']
+__all__ = ['Source', 'Names', 'Sources', 'Layout']
 
 # %% ../../nbs/jobs/sources.ipynb #30d30c05
 import os
-from dataclasses import MISSING, dataclass
+from dataclasses import KW_ONLY, MISSING, dataclass
 from typing import Any
 
-from ..ground.errors import checked_probability
+from ..ground.errors import InputError, checked_probability
 from .flags import OLD, ROWS, TABLE, Flags, flag
 
 Source = str | os.PathLike[str]  # A path, or a DataFrame in a `Frame`.
@@ -47,11 +47,20 @@ class Sources(Flags):
         return [source for source in given if isinstance(source, str)]
 
 # %% ../../nbs/jobs/sources.ipynb #c1415df5
+Names = str | tuple[str, ...]  # One column, or several.
+
+
 @dataclass(frozen=True)
 class Layout(Flags):
     """What the columns mean, and how the two systems line up."""
 
-    label: str = flag(ROWS, "COL", "the trusted label; empty means unlabeled", default=MISSING)
+    label: Names = flag(
+        ROWS,
+        "COL",
+        "the trusted label; empty means unlabeled; several raters' are averaged",
+        compound=True,
+        default=MISSING,
+    )
     predictor: tuple[str, ...] = flag(
         ROWS, "COL", "a judge's verdict, a score or a group, on every row", repeatable=True
     )
@@ -67,18 +76,65 @@ class Layout(Flags):
         "a value that means failure; any other label is then an error",
         repeatable=True,
     )
-    id: str | None = flag(ROWS, "COL", "the column that identifies an item, so that it counts once")
+    id: Names | None = flag(
+        ROWS, "COL", "what identifies an item; its rows are averaged and count once", compound=True
+    )
     select: str | None = flag(ROWS, "NAME", "the sheet, filter or provider, if a file has several")
     reference_select: str | None = flag(OLD, "NAME", "as --select, for the reference")
     rate: float | None = flag(OLD, "P", "a fixed rate between 0 and 1", kind=float)
-    pair_on: str | None = flag(OLD, "COL", "compare item by item, matching rows on this column")
+    pair_on: Names | None = flag(
+        OLD, "COL", "compare item by item, matching rows on this column", compound=True
+    )
+    _: KW_ONLY
+    cluster: Names | None = flag(
+        ROWS,
+        "COL",
+        "rows that share this value are not independent: count their mean once",
+        compound=True,
+    )
+    where: tuple[str, ...] = flag(
+        ROWS, "COL=VALUE", "read only these rows; COL!=VALUE leaves rows out", repeatable=True
+    )
+    scale: tuple[float, float] | None = flag(
+        ROWS, "LOW HIGH", "labels are scores: test their mean, as 0 to 1", kind=float, count=2
+    )
+    at_least: float | None = flag(
+        ROWS, "SCORE", "labels are scores: test how many reach this one", kind=float
+    )
+    tie: tuple[str, ...] = flag(ROWS, "VALUE", "a value that counts as a half", repeatable=True)
+    columns: str | None = flag(ROWS, "NAME,NAME,...", "the header, for files that have none")
+    reference_where: tuple[str, ...] = flag(
+        OLD, "COL=VALUE", "as --where, for the reference", repeatable=True
+    )
+    reference_label: Names | None = flag(
+        OLD, "COL", "the reference's label, if not named as --label", compound=True
+    )
+    reference_predictor: tuple[str, ...] = flag(
+        OLD,
+        "COL",
+        "the reference's --predictor; several are matched in alphabetical order",
+        repeatable=True,
+    )
+
+    def __post_init__(self) -> None:
+        if isinstance(names := vars(self)["columns"], list | tuple):
+            object.__setattr__(self, "columns", ",".join(map(str, names)))
+        super().__post_init__()
 
     def conflicts(self) -> dict[str, Any]:
+        if self.scale and self.rate and max(self.scale[0], 1) <= self.rate < self.scale[1]:
+            share = (self.rate - self.scale[0]) / (self.scale[1] - self.scale[0])
+            raise InputError(
+                f"--scale puts scores on 0 to 1. For a mean of {self.rate:g}, say --rate {share:g}."
+            )
         if self.rate is not None:
             checked_probability("--rate", self.rate)
         return {
             "--pair-on needs the old system's file as --reference, not a --rate.": (
                 self.pair_on and self.rate is not None
+            ),
+            "--reference-predictor needs a --predictor for each column that it names.": (
+                len(self.reference_predictor) not in (0, len(self.predictor))
             ),
             "--pair-on names the id column, so leave out --id.": (
                 self.pair_on and self.id not in (None, self.pair_on)
@@ -95,4 +151,7 @@ class Layout(Flags):
             "--reference-labels and --reference-select need a --reference.": (
                 not sources.reference and (sources.reference_labels or self.reference_select)
             ),
+            "--reference-where, --reference-label and --reference-predictor need a --reference, "
+            "which may be the same file.": not sources.reference
+            and (self.reference_where or self.reference_label or self.reference_predictor),
         }
