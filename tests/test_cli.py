@@ -224,13 +224,14 @@ def test_rows_listed_twice_get_a_warning_and_count_once_by_id(new, old, doubled)
     words = (new, "--reference", old, *LABEL, *JUDGE)
     expected, path = answer(*words), {"new": new, "old": old}[doubled]
     path.write_text(path.read_text() * 2)
-    assert "name the column with --id" in answer(*words)["warnings"][0]
-    assert answer(*words, "--id", "id") | {"warnings": []} == expected
+    assert "name the column with --id" in answer(*words)["doubts"][0]["message"]
+    assert answer(*words, "--id", "id") | {"warnings": []} == expected | {"warnings": []}
 
 
 def test_a_file_named_twice_counts_once(new, old):
     twice = answer(new, new, "--reference", old, "--reference", old, *LABEL, *JUDGE)
-    assert twice | {"warnings": []} == answer(new, "--reference", old, *LABEL, *JUDGE)
+    once = answer(new, "--reference", old, *LABEL, *JUDGE)
+    assert twice | {"warnings": []} == once | {"warnings": []}
 
 
 def test_labels_in_their_own_file_give_the_same_answer(new, tmp_path):

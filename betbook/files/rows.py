@@ -212,9 +212,8 @@ def read_rows(
         asked = Request(tuple(raters), encoding=encoding, names=names, each_run=True, shared=True)
         source = _label_table(labels, asked, filters, apart, several(id) or ["id"])
     unused = {flag: why for flag, why in stack.unused.items() if flag in source.unused}
-    for flag, why in stack.unused.items():
-        if flag == "--select" or (flag in unused and not shared):
-            raise InputError(why)
+    if unused and not shared:
+        raise InputError(min(unused.values()))
     limits, reading = mean_labels(source, raters, vocabulary, known, notices, stack, predictors)
     if apart_labels:
         on = [*ids, *(name for name in apart if found(name, source.cells.columns))]

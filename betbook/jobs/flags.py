@@ -43,27 +43,37 @@ class Flag:
     default: Any = None  # `MISSING` if the flag is required.
     repeatable: bool = False
     choices: tuple[str, ...] = ()
+    compound: bool = False  # One value, or a tuple of several in the order given.
+    count: int = 1  # The values that follow the flag.
 
     def checked(self, name: str, value: Any) -> Any:
         """`value` in the one form in which it is kept, whether Python or a shell gave it."""
         if value is None and self.default is not MISSING:
             return self.default
-        if not self.repeatable:
+        if not self.repeatable and self.count == 1:
             return self._one(name, value)
         single = isinstance(value, str | bytes) or hasattr(
             value, "iloc"
         )  # A Series holds no names.
+        if isinstance(value, Mapping):  # As in `where={"model": "big"}`.
+            value = [f"{key}={each}" for key, each in value.items()]
         given = [value] if single or not isinstance(value, Iterable) else value
         values = [self._one(name, each) for each in given]
         if self.kind is TABLE:
             return tuple(file for each in values for file in _matching(each))
-        return tuple(sorted(set(values)))
+        if self.count > 1 and len(values) != self.count:
+            raise InputError(f"{name} takes {self.count} values, not {quoted(value)}")
+        if self.compound and len(values) < 2:
+            return values[0] if values else self.checked(name, None)
+        return tuple(values if self.compound or self.count > 1 else sorted(set(values)))
 
     def _one(self, name: str, value: Any) -> Any:
         if self.choices:
             return checked_choice(name, value, self.choices)
         if self.kind is int:
             return checked_count(name, value)
+        if self.kind is TABLE and hasattr(type(value), "table"):  # A `Frame` already.
+            return value
         if self.kind in (TABLE, os.PathLike) and isinstance(value, str | os.PathLike):
             return os.fspath(value)
         if self.kind is TABLE:
@@ -94,8 +104,11 @@ _ACCEPTED: dict[Any, tuple[Any, str]] = {
 def flag(group: str, metavar: str | None, help: str, *, kw_only: bool = False, **more: Any) -> Any:
     """A dataclass field that is a flag. `more` are the other fields of `Flag`."""
     unset = () if more.get("repeatable") else False if more.get("kind") is bool else None
-    about = Flag(group, metavar, help, **{"default": unset} | more)
-    return field(default=about.default, kw_only=kw_only, metadata={"flag": about})
+    about = Flag(
+        group, metavar, help, **{"default": unset, "repeatable": "compound" in more} | more
+    )
+    only: Any = kw_only or MISSING  # `MISSING` leaves it to the class.
+    return field(default=about.default, kw_only=only, metadata={"flag": about})
 
 
 def spelled(name: str) -> str:
@@ -126,7 +139,8 @@ class Flags:
         value = getattr(self, name)
         if value is None or value is False or value == ():
             return f"no {spelled(name)}"
-        values = value if isinstance(value, tuple) else [value]
+        is_repeated = isinstance(value, tuple) and declared(type(self))[name].repeatable
+        values = value if is_repeated else [value]
         typed = " ".join(f"{spelled(name)} {quoted(each)}" for each in values)
         return spelled(name) if value is True else typed
 

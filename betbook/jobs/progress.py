@@ -133,7 +133,8 @@ class Progress:
             intake = self.ledger.admit(rows, names, all_new)
         self.rows += intake.added
         is_all = len(rows) == self.rows
-        self._note([*intake.doubts, *rows.doubts, *(() if old is None else old.doubts)], is_all)
+        once = rows[intake.take] if len(rows) > self.rows else rows  # Without a file's copy.
+        self._note([*intake.doubts, *once.doubts, *(() if old is None else old.doubts)], is_all)
         self.losses.follow(
             rows,
             intake.take,

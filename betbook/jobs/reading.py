@@ -27,8 +27,9 @@ from ..files.merging import alike, items_of
 from ..files.pairs import pair_rows
 from ..files.rows import NAMES_OF_ITEMS, Names, read_rows, several
 from ..files.values import Reading
-from ..ground.errors import InputError
+from ..ground.storage import path_from
 from ..ground.words import quoted
+from .flags import refuse
 from .sources import Layout, Source, Sources
 from ..testing.doubts import Doubt, DoubtKind
 
@@ -154,8 +155,7 @@ def read_systems(
     new = read_files(sources, layout, readings=given, find_id=find_id, carry=carry, **more)
     if old is None:
         return items_of(new), None
-    for unused in new.origin.unused.keys() & old.origin.unused.keys():
-        raise InputError(new.origin.unused[unused])
+    refuse({why: flag in old.origin.unused for flag, why in new.origin.unused.items()})
     new, old = (side.with_origin(settled=frozenset(known)) for side in (new, old))
     if layout.pair_on:
         return pair_rows(new, old), None
@@ -172,8 +172,6 @@ def file_names(files: Sequence[Source], state: str | None) -> list[str | None]:
     """What a ledger calls each of `files`."""
     folder = Path(state or "here").resolve().parent
     return [
-        os.path.relpath(Path(file).resolve(), folder)
-        if isinstance(file, str) and os.path.isfile(file)
-        else None
+        path_from(folder, file) if isinstance(file, str) and os.path.isfile(file) else None
         for file in files
     ]

@@ -13,6 +13,7 @@ from typing import Any
 import vl_convert
 
 from .. import __version__
+from ..files.rows import several
 from .brief import as_html, definitions
 from .charts.wealth import interval_chart, wealth_chart
 from .summary import Summary
@@ -55,6 +56,9 @@ def html_page(title: str, *parts: str) -> str:
 """
 
 
+_READING = ("where", "reference_where", "reference_label", "cluster", "scale", "at_least", "tie")
+
+
 def report_page(summary: Summary, sources: Iterable[tuple[str, str]] = ()) -> str:
     """The whole page. `sources` are titles and names of the files that were read."""
     history, settings = summary.progress.test.history, summary.progress.settings
@@ -73,9 +77,14 @@ def report_page(summary: Summary, sources: Iterable[tuple[str, str]] = ()) -> st
         "way along."
     )
     setup = {
-        "Label": settings.label,
+        "Label": ", ".join(several(settings.label)),
         "Predictors": ", ".join(settings.predictor) or "none",
-        "Paired on": settings.pair_on,
+        "Paired on": ", ".join(several(settings.pair_on)),
+        "Read with": " ".join(
+            settings.as_typed(name)
+            for name in _READING
+            if getattr(settings, name) not in (None, ())
+        ),
         "Method": f"{settings.method}, alternative {settings.alternative}, seed {settings.seed}",
     }
     return html_page(
