@@ -55,6 +55,9 @@ KINDS = {
     "reference-label-shift": (lambda: reference("score", "label-shift"), "score", {}),
     "reference-features": (lambda: reference("features", "label-shift"), "features", {}),
     "reference-concept-shift": (lambda: reference("groups", "concept-shift"), "groups", {}),
+    "paired-margin": (bb.Paired, "words", {"margin": 0.05}),
+    "label-shift-margin": (lambda: LABEL_SHIFT, "binary", {"margin": 0.05}),
+    "reference-margin": (lambda: reference("score", "label-shift"), "score", {"margin": 0.05}),
     "reference-imputed": (
         lambda: reference("words", "label-shift", n=1500),
         "words",

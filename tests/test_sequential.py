@@ -25,7 +25,8 @@ def test_a_large_rise_is_found_whatever_the_batch_sizes(name):
     test, sizes = start(name), ODD_SIZES + [(15, 30)] * 30
     results = [test.update(*batch) for batch in batches(name, sizes, rate=0.85)]
     last, history = results[-1], test.history
-    assert last.verdict == ("different" if "paper" in name or "imputed" in name else "higher")
+    higher = "non-inferior" if "margin" in name else "higher"
+    assert last.verdict == ("different" if "paper" in name or "imputed" in name else higher)
     assert [result.rejected for result in results] == list(history.step >= last.stopped_at)
     assert last.p_value == pytest.approx(1 / history.e_value.max()) and last.p_value <= 0.05
     assert last.labeled == sum(n for n, _ in sizes)

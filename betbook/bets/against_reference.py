@@ -6,10 +6,17 @@ __all__ = ['AgainstReference', 'split_for_training', 'SignalAgainstReference', '
 # %% ../../nbs/bets/against_reference.ipynb #de3f8bdd
 import numpy as np
 
-from .mean import MeanBets, PredictedMean
+from .mean import Lines, MeanBets, PredictedMean
 from .mixture import mix_groups
 from .stakes import TYPICAL_SIZE, Evidence
-from .two_sample import interval_above, least_product, new_bets, old_bets, polygon_below
+from betbook.bets.two_sample import (
+    difference_interval,
+    interval_above,
+    least_product,
+    new_bets,
+    old_bets,
+    polygon_below,
+)
 from ..ground.state import stored
 from ..rows.batches import Array, Batch, labeled_cells, pieces, unlabeled_cells
 from ..rows.predictors import Predictor
@@ -20,8 +27,15 @@ class AgainstReference(Evidence):
 
     saved = stored(old="old", new="new", log_sides="log_sides")
 
-    def __init__(self, rows: Batch, predictor: Predictor, effect: float | None, seed: int) -> None:
-        self.old = old_bets(np.full(rows.realizations, rows.n))
+    def __init__(
+        self,
+        rows: Batch,
+        predictor: Predictor,
+        effect: float | None,
+        seed: int,
+        margin: float = 0.0,
+    ) -> None:
+        self.old, self.margin = old_bets(np.full(rows.realizations, rows.n)), margin
         PredictedMean(self.old, predictor, seed).read(rows)
         self.new = PredictedMean(new_bets(self.old, effect), predictor, seed)
         self._polygons: dict[float, tuple[Array, Array]] = {}
@@ -30,7 +44,7 @@ class AgainstReference(Evidence):
     def step(self, batch: Batch) -> None:
         "Bet on one batch."
         self.new.step(batch)
-        self.log_sides = least_product(self.old.lines, self.new.bets.lines)[0]
+        self.log_sides = least_product(self.old.lines, self.new.bets.lines, -self.margin)[0]
 
     def interval(self, alpha: float) -> tuple[Array, Array]:
         "The two ends of a confidence sequence for the new mean minus the old."
@@ -59,7 +73,12 @@ class SignalAgainstReference(Evidence):
     )
 
     def __init__(
-        self, rows: Batch, predictor: Predictor, drift: float, effect: float | None
+        self,
+        rows: Batch,
+        predictor: Predictor,
+        drift: float,
+        effect: float | None,
+        margin: float = 0.0,
     ) -> None:
         training, rest = split_for_training(rows)
         predictor.learn(training)
@@ -77,9 +96,19 @@ class SignalAgainstReference(Evidence):
             failures.add(self._signal(x), copies * (1 - y))
             successes.add(self._signal(x), copies * y)
         self.log_direction = least_product(failures.lines, successes.lines)[0][:, :1]
+        self.allowed: Array | float = drift
+        self.log_share = 0.0
+        if margin:
+            self._allow_for(margin, failures.lines, successes.lines)
         # A change in the rate reaches the signal weakened; a half is a fair guess at how much.
         self.new = new_bets(self.old, effect and effect / 2, TYPICAL_SIZE / 2)
         self.log_sides = np.zeros((rows.realizations, 2))
+
+    def _allow_for(self, margin: float, failures: Lines, successes: Lines) -> None:
+        "A fall of `margin` in the rate lowers the signal by at least `margin * contrast`."
+        contrast = np.maximum(difference_interval(failures, successes, 2e-5)[0], 0)[:, None, None]
+        self.log_direction = least_product(failures, successes, contrast)[0][:, :1] + np.log(0.1)
+        self.allowed, self.log_share = self.drift - margin * contrast, np.log(0.9)
 
     def _signal(self, x: Array) -> Array:
         return np.asarray(np.clip((self.predictor.predict(x) - self.lowest) / self.span, 0, 1))
@@ -93,7 +122,7 @@ class SignalAgainstReference(Evidence):
     def step(self, batch: Batch) -> None:
         "Bet on one batch."
         self._add_signals(self.new, batch)
-        moved = least_product(self.old.lines, self.new.lines, self.drift)[0]
+        moved = least_product(self.old.lines, self.new.lines, self.allowed)[0] + self.log_share
         self.log_sides = np.minimum(moved, self.log_direction)
 
 # %% ../../nbs/bets/against_reference.ipynb #aa9882ed

@@ -28,8 +28,10 @@ class Halves(Evidence):
         self.log_sides = np.logaddexp(self.first.log_sides, self.second.log_sides) - np.log(2)
 
 # %% ../../nbs/bets/auto.ipynb #5e03259e
-def log_wealth_for(alternative: str, log_sides: Array) -> Array:
-    "The log wealth of the test for `alternative`."
+def log_wealth_for(alternative: str, log_sides: Array, margin: float | None = None) -> Array:
+    "The log wealth of the test for `alternative`. Equivalence within a margin needs both sides."
+    if alternative == "two-sided" and margin:
+        return np.asarray(log_sides.min(axis=1))
     if alternative == "two-sided":
         return np.asarray(np.logaddexp(log_sides[:, 0], log_sides[:, 1]) - np.log(2))
     return log_sides[:, ALTERNATIVES.index(alternative)]
@@ -38,11 +40,11 @@ def log_wealth_for(alternative: str, log_sides: Array) -> Array:
 class Auto(Bet):
     "The wealth of some evidence, which must have taken its step first, for one alternative."
 
-    def __init__(self, evidence: Evidence, alternative: str) -> None:
+    def __init__(self, evidence: Evidence, alternative: str, margin: float | None = None) -> None:
         super().__init__(len(evidence.log_sides))
-        self.evidence, self.alternative = evidence, alternative
+        self.evidence, self.alternative, self.margin = evidence, alternative, margin
 
     def step(self, batch: Batch) -> None:
         "Read the evidence."
-        log_wealth = log_wealth_for(self.alternative, self.evidence.log_sides)
+        log_wealth = log_wealth_for(self.alternative, self.evidence.log_sides, self.margin)
         self.log_e, self.log_wealth = log_wealth - self.log_wealth, log_wealth

@@ -99,6 +99,12 @@ class MeanBets(Stateful):
         total = np.minimum(np.maximum(self.total, 0), self.count)  # corrections can overshoot
         return np.asarray((total + self.trust * self.guess) / (self.count + self.trust))
 
+    @property
+    def explained(self) -> Array:
+        "The share of the values' variance that the predictions have accounted for."
+        slope = np.clip(self.yq / self.qq, 0, 1)
+        return np.asarray(np.clip(slope * (2 * self.yq - slope * self.qq) / self.yy, 0, 1))
+
     def add(
         self, y: Array, copies: Array, q: Array | None = None, unlabeled: Cells | None = None
     ) -> None:
@@ -183,8 +189,10 @@ class AgainstRate(Evidence):
 
     saved = stored(new="new", log_sides="log_sides")
 
-    def __init__(self, theta: Array, stakes: Stakes, predictor: Predictor, seed: int) -> None:
-        self.theta, self._null = theta, oriented(theta)
+    def __init__(
+        self, theta: Array, stakes: Stakes, predictor: Predictor, seed: int, margin: float = 0.0
+    ) -> None:
+        self.theta, self._null = theta, oriented(theta) - margin
         self.new = PredictedMean(bets_near(theta, stakes), predictor, seed)
         self.log_sides = np.zeros((len(theta), 2))
 

@@ -28,11 +28,13 @@ class Stakes:
 
     TOLD_SHARE = 15 / 16
 
-    def __init__(self, effect: float | None = None, shares: Array | None = None) -> None:
+    def __init__(
+        self, effect: float | None = None, shares: Array | None = None, told: float = TOLD_SHARE
+    ) -> None:
         shares = shares_around(TYPICAL_SIZE) if shares is None else shares
         self.sizes, self.effect = EFFECT_SIZES, effect
         if effect is not None:
-            shares = np.insert(shares * (1 - self.TOLD_SHARE), 0, self.TOLD_SHARE, axis=-1)
+            shares = np.insert(shares * (1 - told), 0, told, axis=-1)
             self.sizes = np.insert(EFFECT_SIZES, 0, 0)
         self.log_shares: Array = np.log(shares)
 
@@ -47,12 +49,12 @@ class Stakes:
 from ..ground.state import Stateful
 from ..rows.batches import Batch
 
-SIGNS = np.array([[1.0], [-1.0]])
+SIGNS, _FLIPPED = np.array([[1.0], [-1.0]]), np.array([[0.0], [1.0]])
 
 
 def oriented(value: Array) -> Array:
     "A value in [0, 1] as each direction sees it, on new axes for the direction and the stake."
-    return np.asarray(SIGNS * np.asarray(value)[..., None, None] + (SIGNS < 0))
+    return np.asarray(SIGNS * np.asarray(value)[..., None, None] + _FLIPPED)
 
 
 class Evidence(Stateful):

@@ -52,6 +52,7 @@ class Setting:
     learner: Any = None
     effect: float | None = None
     alternative: str = "greater"
+    margin: float | None = None
 
     def __post_init__(self) -> None:
         for name, least in (("n", 0), ("N", 0), ("steps", 1)):
@@ -67,7 +68,7 @@ class Setting:
     @property
     def options(self) -> Options:
         "The choices that the methods share."
-        return Options(self.alternative, self.M, self.learner, self.effect)
+        return Options(self.alternative, self.M, self.learner, self.effect, margin=self.margin)
 
     @property
     def block_size(self) -> int:

@@ -13,6 +13,7 @@ from typing import Any
 # %% ../../nbs/ground/moved.ipynb #5529ec42
 MOVED = {
     "batches": "rows.batches",
+    "bets.checks:SamplingCheck": "bets.sampling:SamplingCheck",
     "charts": "views.charts",
     "charts.power": "views.charts.power",
     "charts.theme": "views.charts.theme",

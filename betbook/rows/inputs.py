@@ -252,5 +252,9 @@ class PairEncoder(Encoder):
             return np.asarray(np.subtract(new, old, where=both, out=np.full(len(new), -np.inf)))
         if super().groups > self.MOST_VERDICTS:
             raise InputError(f"paired {name} has over {self.MOST_VERDICTS} categories")
-        # Pairs are numbered in shells, so that a new verdict changes no earlier code.
+        return self.code(new, old)
+
+    @staticmethod
+    def code(new: Array, old: Array) -> Array:
+        "A number for each pair of codes, in shells, so that a new verdict changes no earlier one."
         return np.where(new < old, old * old + new, new * new + new + old)

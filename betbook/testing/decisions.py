@@ -16,20 +16,22 @@ class Decision(Stateful):
 
     saved = stored(log_peak="log_peak", stopped_at="stopped_at", verdict="verdict")
 
-    def __init__(self, alpha: float, alternative: str) -> None:
-        self.alpha, self.alternative = alpha, alternative
+    def __init__(self, alpha: float, alternative: str, margin: float | None = None) -> None:
+        self.alpha, self.alternative, self.margin = alpha, alternative, margin
         self.log_peak, self.verdict = 0.0, "undecided"
         self.stopped_at: int | None = None
 
     def direction(self, log_sides: Array) -> str:
         "The verdict that evidence for a rise and for a fall, of shape (1, 2), leans to."
+        if self.margin:
+            return "equivalent" if self.alternative == "two-sided" else "non-inferior"
         if self.alternative == "two-sided":
             return "higher" if log_sides[0, 0] >= log_sides[0, 1] else "lower"
         return "higher" if self.alternative == "greater" else "lower"
 
     def weigh(self, step: int, log_sides: Array) -> None:
-        "Look at evidence for a rise and for a fall."
-        log_wealth = float(log_wealth_for(self.alternative, log_sides)[0])
+        "Look at evidence for a rise and for a fall, each from the far edge of any margin."
+        log_wealth = float(log_wealth_for(self.alternative, log_sides, self.margin)[0])
         self.look(step, log_wealth, self.direction(log_sides))
 
     def look(self, step: int, log_wealth: float, verdict: str) -> None:
@@ -39,5 +41,9 @@ class Decision(Stateful):
             self.stopped_at, self.verdict = step, verdict
 
     def is_belied_by(self, interval: tuple[float, float], null: float) -> bool:
-        "Whether `interval` lies wholly on the other side of `null` from the verdict."
-        return {"higher": interval[1] < null, "lower": interval[0] > null}.get(self.verdict, False)
+        "Whether `interval` lies wholly outside what the verdict claims, given the `null` value."
+        margin = self.margin or 0.0
+        below, above = interval[1] < null - margin, interval[0] > null + margin
+        outside = {"greater": below, "less": above, "two-sided": below or above}[self.alternative]
+        belied = {"higher": below, "lower": above, "non-inferior": outside, "equivalent": outside}
+        return bool(belied.get(self.verdict, False))

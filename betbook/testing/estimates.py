@@ -27,11 +27,14 @@ class Reading(NamedTuple):
         moved, scale = 0.0 if question.theta is None else old, question.scale
         return scale * (self.new - old), (scale * (low - moved), scale * (high - moved))
 
-    def labels_needed(self, labeled: int, alpha: float, alternative: str) -> int | None:
-        "How many more labels give an even chance of deciding, if this reading is right."
+    def labels_needed(
+        self, labeled: int, alpha: float, alternative: str, margin: float = 0.0
+    ) -> int | None:
+        "Labels for an even chance of deciding, if this reading is right. `margin` is on its scale."
         gap = self.new - self.old
-        gap = {"greater": gap, "less": -gap, "two-sided": abs(gap)}[alternative]
-        alpha = alpha / 2 if alternative == "two-sided" else alpha
+        either = -abs(gap) if margin else abs(gap)
+        gap = margin + {"greater": gap, "less": -gap, "two-sided": either}[alternative]
+        alpha = alpha / 2 if alternative == "two-sided" and not margin else alpha
         return more_labels(gap, self.variance, self.old_variance, labeled, alpha)
 
 

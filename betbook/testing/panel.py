@@ -10,6 +10,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar, cast
 
 import numpy as np
+from ..bets.margins import LabelShiftMargin, stakes_for
 
 from betbook.bets.against_reference import (
     AgainstReference,
@@ -102,14 +103,14 @@ class Panel:
 
     def auto(self) -> Auto:
         "The default method."
-        question = self.question
-        if question.assume == "nothing":
+        question, options = self.question, self.options
+        if question.assume == "nothing" or (options.margin and question.assume == "concept-shift"):
             evidence: Evidence = self.assuming_nothing()
         elif question.assume == "label-shift" and (question.joint is None or question.drift):
             evidence = self.halves()
         else:
             evidence = self.assuming_a_shift()
-        return self.seat("auto", lambda: Auto(evidence, self.options.alternative))
+        return self.seat("auto", lambda: Auto(evidence, options.alternative, options.margin))
 
     def halves(self) -> Halves:
         "Half the money on the shift, and half on no assumption."
@@ -117,30 +118,34 @@ class Panel:
 
     def assuming_nothing(self) -> AgainstRate | AgainstReference:
         "The evidence that needs no assumption, which also gives the interval."
-        theta, effect, seed = self.question.theta, self.options.effect, self.seed[0]
+        theta, scale, seed = self.question.theta, self.question.scale, self.seed[0]
+        margin = (self.options.margin or 0.0) / scale
 
         def build() -> AgainstRate | AgainstReference:
+            predictor = self._predictor()
             if theta is None:
-                return AgainstReference(self._reference(), self._predictor(), effect, seed)
-            stakes = Stakes(effect and effect / self.question.scale)
-            return AgainstRate(theta + np.zeros(self.realizations), stakes, self._predictor(), seed)
+                return AgainstReference(self._reference(), predictor, self._gap(), seed, margin)
+            rates = theta + np.zeros(self.realizations)
+            return AgainstRate(rates, self._stakes(), predictor, seed, margin)
 
         return self.seat("assuming nothing", build)
 
     def assuming_a_shift(self) -> Evidence:
         "The evidence that rests on label shift or on concept shift."
-        joint, drift, effect = self.question.joint, self.question.drift, self.options.effect
+        joint, drift, margin = self.question.joint, self.question.drift, self.options.margin or 0.0
 
         def build() -> Evidence:
+            gap, stakes = self._gap(), self._stakes()
             if self.question.assume == "concept-shift":
                 if joint is None:
-                    return GroupsAgainstReference(
-                        self._reference(), self.assuming_nothing(), effect
-                    )
-                return ConceptShiftMixture(joint, Stakes(effect), self.realizations)
+                    return GroupsAgainstReference(self._reference(), self.assuming_nothing(), gap)
+                return ConceptShiftMixture(joint, stakes, self.realizations)
             if joint is None:
-                return SignalAgainstReference(self._reference(), self._predictor(), drift, effect)
-            return LabelShiftMixture(joint, drift, Stakes(effect), self.realizations)
+                rows = self._reference()
+                return SignalAgainstReference(rows, self._predictor(), drift, gap, margin)
+            if margin:
+                return LabelShiftMargin(joint, drift, stakes, self.realizations, margin)
+            return LabelShiftMixture(joint, drift, stakes, self.realizations)
 
         return self.seat("assuming a shift", build)
 
@@ -201,6 +206,14 @@ class Panel:
 
     def _mix(self, key: str, *parts: Bet) -> Bet:
         return self.seat(key, lambda: ExponentiatedGradient(parts))
+
+    def _gap(self) -> float | None:
+        "How far beyond the null the truth is expected to lie, if that is known."
+        return (self.options.effect or 0.0) + (self.options.margin or 0.0) or None
+
+    def _stakes(self) -> Stakes:
+        effect, scale = self.options.effect, self.question.scale
+        return stakes_for(effect and effect / scale, (self.options.margin or 0.0) / scale)
 
     def _rng(self, name: str) -> np.random.Generator:
         return np.random.default_rng([*self.seed, zlib.crc32(name.encode())])

@@ -46,6 +46,7 @@ class Referee(Stateful):
         encoder="encoder",
         sampling_check="alarms.sampling",
         shift_check="alarms.shift",
+        reuse_check="alarms.reuse",
         steps="steps",
         labeled="labeled",
         unlabeled="unlabeled",
@@ -65,7 +66,8 @@ class Referee(Stateful):
         self.question, self.method, self.options = question, method, options
         self.alpha, self.seed, self.encoder = alpha, seed, question.encoder
         self.alarms = Alarms(question)
-        self.decision, self.free_decision = (Decision(alpha, options.alternative) for _ in range(2))
+        self.decision = Decision(alpha, options.alternative, options.margin)
+        self.free_decision = Decision(alpha, options.alternative, options.margin)
         self.steps = self.labeled = self.unlabeled = self.unlabeled_alone = 0
         self.log_wealth, self.estimate = 0.0, math.nan
         self.interval = (-1.0 if question.is_difference else 0.0, 1.0)
@@ -102,12 +104,16 @@ class Referee(Stateful):
             part.restore(state["parts"][name])
 
     def step(self, batch: Batch, look: bool) -> None:
-        "Bet on a batch, and with `look` compare the wealth with its threshold."
+        "Check a batch, and play it."
+        self.alarms.step(batch)
+        self.play(batch, look)
+
+    def play(self, batch: Batch, look: bool) -> None:
+        "Bet on rows that were checked, and with `look` compare the wealth with its threshold."
         self.steps += 1
         if not (batch.n or batch.N):
             return
         self._seated().step(batch)
-        self.alarms.step(batch)
         self.labeled, self.unlabeled = self.labeled + batch.n, self.unlabeled + batch.N
         self.log_wealth = float(self.bet.log_wealth[0])
         if batch.n:
@@ -149,10 +155,13 @@ class Referee(Stateful):
             labels_needed=self._labels_needed(),
             warnings=(*(doubt.message for doubt in doubts), *self._advice()),
             doubts=tuple(doubts),
+            margin=self.options.margin,
         )
 
     def _group_shares(self) -> dict[Group, float]:
-        evidence = self.bet.evidence if self.labeled and isinstance(self.bet, Auto) else None
+        if not (self.labeled and self.question.assume == "concept-shift"):
+            return {}
+        evidence = self.bet.evidence if isinstance(self.bet, Auto) else None
         if not isinstance(evidence, ConceptShiftMixture | GroupsAgainstReference):
             return {}
         direction = self.decision.verdict if self.decision.stopped_at else self._leaning()
@@ -163,7 +172,10 @@ class Referee(Stateful):
     def _labels_needed(self) -> int | None:
         if self.decision.stopped_at or not self.labeled or self._ran_out():
             return None
-        return self._reading().labels_needed(self.labeled, self.alpha, self.options.alternative)
+        alternative, margin = self.options.alternative, self.options.margin or 0.0
+        return self._reading().labels_needed(
+            self.labeled, self.alpha, alternative, margin / self.question.scale
+        )
 
     def _ran_out(self) -> bool:
         dealer = self.bet.dealer if self.panel and isinstance(self.bet, Imputed) else None
@@ -171,11 +183,14 @@ class Referee(Stateful):
 
     def _doubts(self) -> list[Doubt]:
         question, doubts = self.question, self.alarms.doubts()
-        if question.assume == "label-shift" and self.decision.stopped_at and not self.labeled:
+        if not self.decision.stopped_at:
+            return doubts
+        if question.assume == "label-shift" and not self.labeled:
             doubts.append(UNCHECKED(UNCHECKED.cause))
         null = 0.0 if question.theta is None or question.is_difference else question.theta[0]
-        # Under concept shift one group can rise while the whole falls.
-        if question.assume != "concept-shift" and self.decision.is_belied_by(self.interval, null):
+        of_groups = question.assume == "concept-shift" and not self.options.margin
+        # One group can rise while the whole falls.
+        if not of_groups and self.decision.is_belied_by(self.interval, null):
             doubts.append(CONTRADICTED(CONTRADICTED.cause))
         return doubts
 

@@ -10,6 +10,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+from ..bets.reuse import ReuseCheck
+from ..bets.sampling import carried_over
+
 from ..ground.errors import InputError
 from ..ground.state import pack, stored, unpack
 from ..ground.storage import sealed, unsealed
@@ -19,7 +22,7 @@ from ..rows.reference import Reference
 from .methods import Null
 from .referee import Referee
 
-FORMAT, VERSION = "betbook-test", 1
+FORMAT, VERSION = "betbook-test", 2
 _LAWS = {
     "Rate": (Rate, stored(theta="theta")),
     "LabelShift": (LabelShift, stored(theta="theta", x_given_y="x_given_y", drift="drift")),
@@ -75,11 +78,17 @@ def dump_test(null: Null, referee: Referee, history: Array) -> dict[str, Any]:
         "seed": referee.seed,
         "M": options.M,
         "effect": options.effect,
+        "margin": options.margin,
         "learner": describe_code(options.learner),
         "score": describe_code(options.score),
     }
     body = {"null": dump_null(null), "settings": settings, "state": referee.snapshot()}
     return sealed("test", VERSION, pack(body | {"history": history}))
+
+
+def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
+    sampling = carried_over(**state["sampling_check"])
+    return state | {"sampling_check": sampling.snapshot(), "reuse_check": ReuseCheck().snapshot()}
 
 
 @contextmanager
@@ -96,7 +105,8 @@ def load_test(saved: Any, learner: Any, score: Any) -> Iterator[tuple[dict[str, 
                     f"pass the same {name} to load it"
                 )
         given = {"null": load_null(body["null"]), "learner": learner, "score": score}
-        yield settings | given, body["state"], body["history"]
+        state = _from_version_1(body["state"]) if saved["version"] == 1 else body["state"]
+        yield settings | given, state, body["history"]
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, zlib.error) as error:

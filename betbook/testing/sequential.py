@@ -44,6 +44,8 @@ class SequentialTest:
         learner: A scikit-learn classifier, or "logistic", to predict labels from X.
         effect: For "auto", the size of change that you expect, if you know it.
         score: For `imputed`, a function `score(predictions, gamma)` in place of the paper's K.
+        margin: For "auto", ask whether the new rate is worse by less than this: "non-inferior".
+            With "two-sided", ask whether it differs by less than this: "equivalent".
     """
 
     def __init__(
@@ -58,9 +60,10 @@ class SequentialTest:
         learner: Any = None,
         effect: float | None = None,
         score: Score | None = None,
+        margin: float | None = None,
     ) -> None:
         self._null, seed = null, checked_count("seed", seed)
-        options = Options(alternative, M, learner, effect, score)
+        options = Options(alternative, M, learner, effect, score, margin)
         question = question_about(null, seed)
         check_fit(method, question, options)
         self._referee = Referee(
@@ -71,8 +74,8 @@ class SequentialTest:
     def update(self, x: Any = None, y: Any = None, x_unlabeled: Any = None) -> Result:
         """Bet on one batch of a stream, and look at the result.
 
-        `x` and `y` are the labeled rows. Either kind of row may be absent. After an error the test
-        is as it was before the call.
+        `x` and `y` are the labeled rows. Either kind of row may be absent, and every row must be
+        new to the test. After an error the test is as it was before the call.
         """
         return self._update(x, y, x_unlabeled, ordered=True)
 
@@ -89,11 +92,9 @@ class SequentialTest:
         before, length = referee.snapshot(), len(self._history)
         try:
             batch = referee.encoder.batch(x, y, x_unlabeled)
-            steps = (
-                [batch]
-                if ordered
-                else list(pieces(scrambled(batch, referee.seed), referee.labeled))
-            )
+            batch = batch if ordered else scrambled(batch, referee.seed)
+            referee.alarms.step(batch)
+            steps = [batch] if ordered else list(pieces(batch, referee.labeled))
             for step in steps:
                 self._step(step, look=step is steps[-1])
             return referee.result()
@@ -104,7 +105,7 @@ class SequentialTest:
 
     def _step(self, batch: Batch, look: bool) -> None:
         referee = self._referee
-        referee.step(batch, look)
+        referee.play(batch, look)
         counts = (referee.labeled, referee.unlabeled)
         self._history.extend(
             (*counts, referee.log_wealth, look, referee.estimate, *referee.interval)
@@ -131,6 +132,11 @@ class SequentialTest:
         return self._referee.options.alternative
 
     @property
+    def margin(self) -> float | None:
+        "The margin of non-inferiority or equivalence, if there is one."
+        return self._referee.options.margin
+
+    @property
     def seed(self) -> int:
         "The seed of every random choice."
         return self._referee.seed
@@ -139,6 +145,12 @@ class SequentialTest:
     def result(self) -> Result:
         "The result now."
         return self._referee.result()
+
+    @property
+    def explained(self) -> float:
+        "The share of the labels' variance that X has accounted for so far."
+        referee = self._referee
+        return float(referee.free.new.bets.explained[0]) if referee.labeled else 0.0
 
     @property
     def history(self) -> pd.DataFrame:
