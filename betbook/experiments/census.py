@@ -8,10 +8,10 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from ..ground.errors import BetbookWarning, InputError
 from .census_data import CODES, load_census
 from .engine import Setting
 from .sources import Rows
+from ..ground.errors import BetbookWarning, InputError
 from ..rows.learners import checked_learner
 from ..rows.reference import Reference
 
@@ -45,7 +45,10 @@ def _tabpfn() -> Any:
         ) from None
     # Later versions ask for a licence in a browser, which a worker cannot do.
     model = TabPFNClassifier.create_default_for_version(
-        ModelVersion.V2, n_estimators=1, categorical_features_indices=list(range(1, 1 + len(CODES)))
+        ModelVersion.V2,
+        n_estimators=1,
+        categorical_features_indices=list(range(1, 1 + len(CODES))),
+        ignore_pretraining_limits=True,  # `auto` fits on 5,000 rows, and a CPU is refused 1,001
     )
     return make_pipeline(model)  # A pipeline is given the columns as they are, not one-hot.
 
