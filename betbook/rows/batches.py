@@ -76,23 +76,26 @@ class Batch:
 
 # %% ../../nbs/rows/batches.ipynb #4fa69f01
 class CountedBatch(Batch):
-    "A batch with binary labels, known only by its counts."
+    "A batch known only by its counts, by group and by label. Labels run evenly from 0 to 1."
 
     has_rows = False
 
     def __init__(self, table: Array, unlabeled_counts: Array) -> None:
-        self.table, self.unlabeled_counts = table, unlabeled_counts
+        levels = np.linspace(0, 1, table.shape[-1])
+        self.cells, self.unlabeled_counts, self.binary = table, unlabeled_counts, len(levels) == 2
+        self.table = table if self.binary else table @ np.column_stack([1 - levels, levels])
         self.realizations, self.groups = unlabeled_counts.shape
         self.n, self.N = int(table[0].sum()), int(unlabeled_counts[0].sum())
-        self.ones, self.binary = table[..., 1].sum(axis=1), True
+        self.ones = self.table[..., 1].sum(axis=1)
 
 
 def labeled_cells(batch: Batch) -> tuple[Array, Array, Array]:
     "The labeled rows as X, Y and a number of copies, in as few entries as is easy."
     if batch.has_rows and not (0 < 2 * batch.groups < batch.n and batch.binary):
         return batch.x, batch.y, np.ones(batch.y.shape)
-    cells = np.arange(2 * batch.groups)[None]
-    return cells >> 1, cells & 1, batch.table.reshape(batch.realizations, -1)
+    table = batch.cells if isinstance(batch, CountedBatch) else batch.table
+    x, y = np.divmod(np.arange(table[0].size)[None], table.shape[-1])
+    return x, y / (table.shape[-1] - 1), table.reshape(batch.realizations, -1)
 
 
 def unlabeled_cells(batch: Batch) -> tuple[Array, Array]:
