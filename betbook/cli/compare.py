@@ -8,9 +8,10 @@ __all__ = ['run_test', 'add_command']
 
 # %% ../../nbs/cli/compare.ipynb #4d89a9f5
 from argparse import Namespace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from .shell import add_flags, add_json, command, say, width
+from .shell import add_flags, add_gate, command, conclude
 from ..jobs.flags import ANSWER, declared
 from ..jobs.settings import Look, Settings
 from ..jobs.sources import Sources
@@ -29,20 +30,13 @@ def run_test(flags: Namespace) -> Summary:
     ).summary()
 
 
-def _test(flags: Namespace) -> int:
-    summary = run_test(flags)
-    say(summary.json() if flags.json else summary.text(width()))
-    return int(flags.gate and not summary.result.rejected)
-
-
 def add_command(commands: Any) -> None:
     test = command(
-        commands, "test", _test, "Test your own results against a rate or an old system."
+        commands,
+        "test",
+        partial(conclude, run_test),
+        "Test your own results against a rate or an old system.",
     )
     test.usage = "%(prog)s FILE... --label COL (--rate P | --reference FILE) [options]"
-    test.epilog = "Exit status: 0 it ran; 1 with --gate, not rejected; 2 bad input."
-    answer = add_flags(test, Settings, Sources, Look)[ANSWER]
-    add_json(answer)
-    answer.add_argument(
-        "--gate", action="store_true", help="exit with status 1 unless the null is rejected"
-    )
+    test.epilog = "Exit status: 0 it ran; 1 --require or --gate is not met; 2 bad input."
+    add_gate(add_flags(test, Settings, Sources, Look)[ANSWER])

@@ -14,10 +14,9 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 
-from .parser import Parser
-
 from .. import __version__
 from . import compare, experiments, plan
+from .parser import Parser
 from ..ground.errors import InputError
 from ..ground.words import printable
 

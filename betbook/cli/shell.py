@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['command', 'add_flag', 'add_flags', 'add_settings', 'add_json', 'width', 'say']
+__all__ = ['command', 'add_flag', 'add_flags', 'add_settings', 'add_json', 'width', 'say', 'add_gate', 'conclude']
 
 # %% ../../nbs/cli/shell.ipynb #a5df88d5
 import argparse
@@ -16,7 +16,7 @@ from dataclasses import MISSING
 from typing import Any
 
 from .parser import MoreFiles
-
+from ..ground.errors import InputError
 from ..jobs.flags import TABLE, Flag, Flags, declared, spelled
 from ..jobs.settings import Settings
 
@@ -97,3 +97,19 @@ def say(text: str) -> None:
     """Print an answer, even if nobody is left to read it."""
     with suppress(BrokenPipeError):  # As in `betbook test ... | head -1`.
         print(text, flush=True)
+
+
+def add_gate(parser: argparse._ActionsContainer) -> None:
+    """Add the flags that `conclude` reads."""
+    add_json(parser)
+    purpose = "pass on any verdict but undecided, even one in doubt"
+    parser.add_argument("--gate", action="store_true", help=purpose)
+
+
+def conclude(job: Callable[[argparse.Namespace], Any], flags: argparse.Namespace) -> int:
+    """Run a job that ends in a verdict, print its answer, and give the exit status."""
+    if flags.gate and flags.require:
+        raise InputError("--require is the stricter gate: leave out --gate.")
+    answer = job(flags)
+    say(answer.json() if flags.json else answer.text(width()))
+    return int(answer.passed is False or (flags.gate and not answer.result.rejected))

@@ -11,6 +11,7 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from .judge import labels_saved
 from .progress import Progress
 from ..testing.doubts import Doubt
 from ..testing.results import Result
@@ -29,6 +30,7 @@ class Comparison:
     added: int = 0  # The rows that this run counted for the first time.
     file_doubts: tuple[Doubt, ...] = ()
     sources: tuple[tuple[str, str], ...] = ()  # Titles, and the names of what was read.
+    required: str | None = None
 
     @cached_property
     def result(self) -> Result:
@@ -50,6 +52,13 @@ class Comparison:
         return bool(self.doubts)
 
     @property
+    def passed(self) -> bool | None:
+        """Whether the verdict is the one required, with no doubt. None if none was required."""
+        return (
+            None if self.required is None else self.verdict == self.required and not self.in_doubt
+        )
+
+    @property
     def warnings(self) -> list[str]:
         """The test's warnings, then the notices about the files. Every doubt is among them."""
         doubts = (doubt.message for doubt in self.file_doubts)
@@ -63,6 +72,13 @@ class Comparison:
     @property
     def unlabeled(self) -> int:
         return self.progress.rows - self.result.labeled
+
+    @property
+    def labels_saved(self) -> int | None:
+        """Roughly how many labels the predictor saved, assuming no shift. None without one."""
+        result, progress = self.result, self.progress
+        saved = labels_saved(progress.test.explained, result.labeled, result.unlabeled)
+        return saved if progress.settings.predictor else None
 
     def summary(self) -> Summary:
         """The same answer with its wording."""

@@ -101,6 +101,13 @@ def _run(sources: Sources, settings: Settings, look: Look) -> Comparison:
             "the same reference, or start a new --state."
         )
     progress = earlier or _begin(sources, settings, look, rows, old)
+    by_files = isinstance(progress.ledger, FileLedger)
+    if look.all_new and not (
+        by_files or (old is not None and old.ids is None and sources.reference[1:])
+    ):
+        raise InputError(
+            "--all-new is for rows without ids, in several files or under --state. Leave it out."
+        )
     before = (progress.doubts, progress.losses.counts)
     intake = progress.add(
         rows, file_names(sources.files, look.state), look.keep_order, look.all_new, old
@@ -115,6 +122,7 @@ def _run(sources: Sources, settings: Settings, look: Look) -> Comparison:
         intake.added,
         tuple(doubt for doubt in [*progress.doubts, lost] if isinstance(doubt, Doubt)),
         tuple((title, ", ".join(map(display_name, files))) for title, files in named.items()),
+        look.require,
     )
     if look.report:
         write_atomically(look.report, answer.page())
@@ -130,14 +138,15 @@ def compare(files: Any, **flags: Any) -> Comparison:
 
     This is `betbook test`. Each flag is a keyword, so `--pair-on id` is `pair_on="id"`, and a
     pandas DataFrame can stand for any file that is read. The answer prints as the command does,
-    and its `to_dict()` is what `--json` gives. Bad input raises `InputError`.
+    and its `to_dict()` is what `--json` gives. With `require`, its `passed` says whether that
+    is met. Bad input raises `InputError`.
 
         compare("new.csv", reference="old.csv", pair_on="id", label="human", predictor="judge")
     """
     check_keywords(compare, flags)
     sources = Sources.among(flags | {"files": files})
     settings, look = Settings.among(flags), Look.among(flags)
-    refuse(settings.conflicts_with(sources))
+    refuse(settings.conflicts_with(sources) | look.conflicts_with(settings))
     check_outputs(sources, {"--state": look.state, "--report": look.report})
     with locked(look.state) if look.state else nullcontext():
         return _run(sources, settings, look)

@@ -4,8 +4,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['TABLE', 'GROUPS', 'ROWS', 'OLD', 'TEST', 'RUNS', 'ANSWER', 'Job', 'Flag', 'flag', 'spelled', 'Flags', 'declared',
-           'refuse', 'takes_flags', 'check_keywords']
+__all__ = ['TABLE', 'GROUPS', 'ROWS', 'OLD', 'TEST', 'LABELLING', 'RUNS', 'ANSWER', 'Job', 'Flag', 'flag', 'spelled', 'Flags',
+           'declared', 'refuse', 'takes_flags', 'check_keywords']
 
 # %% ../../nbs/jobs/flags.ipynb #0a72c25c
 import difflib
@@ -23,10 +23,11 @@ from ..ground.words import quoted
 
 # %% ../../nbs/jobs/flags.ipynb #3df16fc6
 TABLE = "table"
-GROUPS = ROWS, OLD, TEST, RUNS, ANSWER = (
+GROUPS = ROWS, OLD, TEST, LABELLING, RUNS, ANSWER = (
     "the rows",
     "what to compare with",
     "the test",
+    "labelling",
     "looking more than once",
     "the answer",
 )

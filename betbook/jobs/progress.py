@@ -21,6 +21,7 @@ from ..files.ledger import FileLedger, IdLedger, Intake, digest, marks_of
 from ..files.values import Reading
 from ..ground.state import pack, unpack
 from .flags import declared
+from .judge import agreements
 from .losses import Losses
 from .settings import Settings
 from .state_file import StateFile
@@ -106,6 +107,7 @@ class Progress:
     difference: Tally = field(default_factory=Tally)  # Of pairs.
     doubts: list[Doubt] = field(default_factory=list)  # About the rows that were counted.
     losses: Losses = field(default_factory=Losses)
+    agreement: Tally = field(default_factory=Tally)  # Of the predictor with the labels.
 
     @classmethod
     def begin(cls, settings: Settings, old: Rows | None) -> Progress:
@@ -148,6 +150,7 @@ class Progress:
         if not len(rows):
             return intake
         feed(self.test, rows, keep_order)
+        self.agreement.add(agreements(rows))
         y = rows.y
         self.new.add(y if y.ndim == 1 else y[:, 0])
         if y.ndim == 2:
@@ -199,6 +202,7 @@ def stored_progress(progress: Progress) -> dict[str, Any]:
         "tallies": dict(zip(_TALLIES, tallies, strict=True)),
         "known_by": {kind: name for name, kind in _LEDGERS.items()}.get(type(progress.ledger)),
         "ledger": progress.ledger and _stored(progress.ledger),
+        "agreement": _stored(progress.agreement),
         "doubts": [(doubt.code, doubt.message) for doubt in progress.doubts],
     }
     return {**pack(body), "test": progress.test.to_dict(), "losses": progress.losses.to_dict()}
@@ -216,6 +220,7 @@ def restored_progress(stored: dict[str, Any]) -> Progress:
         {column: _restored(Reading, how) for column, how in body["readings"].items()},
         body["rows"],
         **{name: _restored(Tally, body["tallies"][name]) for name in _TALLIES},
+        agreement=_restored(Tally, body.get("agreement", {})),
         doubts=[Doubt(*doubt) for doubt in body.get("doubts", ())],
         losses=Losses.from_dict(stored["losses"]) if "losses" in stored else Losses(),
     )

@@ -155,7 +155,9 @@ def read_systems(
     new = read_files(sources, layout, readings=given, find_id=find_id, carry=carry, **more)
     if old is None:
         return items_of(new), None
-    refuse({why: flag in old.origin.unused for flag, why in new.origin.unused.items()})
+    unused = [*new.origin.unused.items(), *old.origin.unused.items()]
+    idle = (new.origin.unused.keys() & old.origin.unused.keys()) | {"--select"}  # One a side.
+    refuse({why: flag in idle for flag, why in unused})
     new, old = (side.with_origin(settled=frozenset(known)) for side in (new, old))
     if layout.pair_on:
         return pair_rows(new, old), None

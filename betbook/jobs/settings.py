@@ -9,7 +9,7 @@ __all__ = ['Settings', 'Look']
 # %% ../../nbs/jobs/settings.ipynb #5b76ef52
 import os
 import warnings
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
 from ..ground.errors import BetbookWarning, InputError, checked_choice, checked_probability
@@ -57,6 +57,13 @@ class Settings(Layout):
     )
     method: str = flag(TEST, "NAME", "auto, or one of the paper's", default="auto")
     seed: int = flag(TEST, "S", "fixes every random choice", kind=int, default=0)
+    _: KW_ONLY
+    margin: float | None = flag(
+        TEST,
+        "D",
+        'ask "no worse than by D?", as 0.02; with --alternative two-sided, "the same within D?"',
+        kind=float,
+    )
 
     def conflicts(self) -> dict[str, Any]:
         from betbook.testing.methods import METHODS
@@ -64,6 +71,8 @@ class Settings(Layout):
         checked_probability("--alpha", self.alpha)
         checked_probability("--drift", self.drift, ends=True)
         checked_choice("--method", self.method, METHODS)
+        if self.margin is not None:
+            checked_probability("--margin", self.margin)
         shifted, sampled = self.assume != "nothing", self.rate is None and not self.pair_on
         return super().conflicts() | {
             "A paired test assumes nothing: leave out --assume or --pair-on.": (
@@ -78,6 +87,9 @@ class Settings(Layout):
             "--assume concept-shift takes one --predictor: the column of groups.": (
                 self.assume == "concept-shift" and len(self.predictor) > 1
             ),
+            f"--method {self.method} takes no --margin: leave out one of them.": (
+                self.margin and self.method != "auto"
+            ),
             f"--method {self.method} takes the reference's rates as exact. Leave it out, or "
             "accept more false alarms with --exact.": (
                 sampled and not self.exact and self.method not in ("auto", "imputed")
@@ -85,6 +97,23 @@ class Settings(Layout):
             "--drift needs --assume label-shift.": self.drift and self.assume != "label-shift",
             "--exact needs a --reference that is not paired.": self.exact and not sampled,
         }
+
+    def verdicts(self) -> tuple[str, ...]:
+        """The verdicts that a rejection can give."""
+        from betbook.testing.methods import ONE_SIDED
+
+        if self.margin:
+            return ("equivalent" if self.alternative == "two-sided" else "non-inferior",)
+        if self.method in (
+            "imputed",
+            "lr_x",
+        ):  # Whether these have a direction depends on the null.
+            return ("higher", "different")
+        if self.method not in ONE_SIDED:
+            return ("different",)
+        return {"greater": ("higher",), "less": ("lower",)}.get(
+            self.alternative, ("higher", "lower")
+        )
 
     def check_same(self, earlier: Settings, state: str) -> None:
         """Refuse to continue the test in `state` if it began with other settings."""
@@ -114,9 +143,20 @@ class Settings(Layout):
         """The test before any row of the new system."""
         from betbook.testing.sequential import SequentialTest
 
-        return SequentialTest(self.null(old), self.method, self.alpha, self.alternative, self.seed)
+        return SequentialTest(
+            self.null(old), self.method, self.alpha, self.alternative, self.seed, margin=self.margin
+        )
 
 # %% ../../nbs/jobs/settings.ipynb #bf7f092e
+_NEEDS = {
+    "higher": "--alternative greater or two-sided, and no --margin",
+    "lower": "--alternative less or two-sided, and no --margin",
+    "non-inferior": "a --margin, and --alternative greater or less",
+    "equivalent": "a --margin and --alternative two-sided",
+    "different": "one of the paper's methods that has no direction",
+}
+
+
 @dataclass(frozen=True)
 class Look(Flags):
     """How this run takes its rows, and what it writes."""
@@ -129,3 +169,19 @@ class Look(Flags):
     report: str | None = flag(
         ANSWER, "FILE.html", "also write a page with the charts", kind=os.PathLike
     )
+    require: str | None = flag(
+        ANSWER,
+        "VERDICT",
+        f"pass only on this verdict, with no doubt: {', '.join(_NEEDS)}",
+        choices=tuple(_NEEDS),
+    )
+
+    def conflicts_with(self, settings: Settings) -> dict[str, Any]:
+        """The refusals that depend on the test."""
+        can_give = settings.verdicts()
+        return {
+            f"--require {self.require} can never pass: these flags give {' or '.join(can_give)}, "
+            f"or undecided. It needs {_NEEDS.get(self.require or '')}.": (
+                self.require not in (None, *can_give)
+            ),
+        }

@@ -4,19 +4,23 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['figure', 'html_page', 'report_page']
+__all__ = ['figure', 'html_page', 'charted_page', 'report_page']
 
 # %% ../../nbs/views/report.ipynb #90978893
 from collections.abc import Iterable
 from typing import Any
 
+import pandas as pd
 import vl_convert
 
 from .. import __version__
-from ..files.rows import several
-from .brief import as_html, definitions
+from ..jobs.flags import declared
+from ..jobs.settings import Settings
+from ..testing.results import Result
+from .brief import Brief, as_html, definitions
 from .charts.wealth import interval_chart, wealth_chart
 from .summary import Summary
+from .verdict import edges
 
 # %% ../../nbs/views/report.ipynb #21de3b5e
 _STYLE = """
@@ -56,12 +60,14 @@ def html_page(title: str, *parts: str) -> str:
 """
 
 
-_READING = ("where", "reference_where", "reference_label", "cluster", "scale", "at_least", "tie")
-
-
-def report_page(summary: Summary, sources: Iterable[tuple[str, str]] = ()) -> str:
-    """The whole page. `sources` are titles and names of the files that were read."""
-    history, settings = summary.progress.test.history, summary.progress.settings
+def charted_page(
+    brief: Brief,
+    result: Result,
+    history: pd.DataFrame,
+    settings: Settings,
+    sources: Iterable[tuple[str, str]] = (),
+) -> str:
+    """The page of any test. `sources` are titles and names of the files that were read."""
     about_wealth = (
         "The wealth of a bet against the null, which starts at 1. If the null is true, the chance "
         f"that it ever reaches the threshold is at most {settings.alpha:g}."
@@ -71,27 +77,31 @@ def report_page(summary: Summary, sources: Iterable[tuple[str, str]] = ()) -> st
             " A file's rows are read in a scrambled order, and only the wealth at its end is "
             "compared with the threshold."
         )
-    measure = "New rate minus old" if summary.result.is_difference else "Rate"
+    measure = "New rate minus old" if result.is_difference else "Rate"
     about_interval = (
         f"With probability at least {1 - settings.alpha:g}, the band holds the true value all the "
         "way along."
     )
+    typed = [
+        name
+        for name, about in declared(Settings).items()
+        if about.default != getattr(settings, name)
+    ]
     setup = {
-        "Label": ", ".join(several(settings.label)),
-        "Predictors": ", ".join(settings.predictor) or "none",
-        "Paired on": ", ".join(several(settings.pair_on)),
-        "Read with": " ".join(
-            settings.as_typed(name)
-            for name in _READING
-            if getattr(settings, name) not in (None, ())
-        ),
+        "Flags": " ".join(map(settings.as_typed, typed)),
         "Method": f"{settings.method}, alternative {settings.alternative}, seed {settings.seed}",
     }
     return html_page(
-        summary.verdict,
-        summary.brief().html("h1"),
+        result.verdict,
+        brief.html("h1"),
         figure(wealth_chart(history, settings.alpha), about_wealth),
-        figure(interval_chart(history, summary.null_value, measure), about_interval),
+        figure(interval_chart(history, edges(settings), measure), about_interval),
         "<h2>What was tested</h2>",
         definitions((term, text) for term, text in [*sources, *setup.items()] if text),
     )
+
+
+def report_page(summary: Summary, sources: Iterable[tuple[str, str]] = ()) -> str:
+    """The page of a comparison."""
+    test, settings = summary.progress.test, summary.progress.settings
+    return charted_page(summary.brief(), summary.result, test.history, settings, sources)

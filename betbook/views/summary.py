@@ -10,7 +10,7 @@ __all__ = ['Summary']
 import json
 from typing import Any
 
-from ..ground.words import quoted
+from ..ground.words import counted, quoted
 from ..jobs.answer import Comparison
 from ..testing.results import more_labels
 from .brief import Brief
@@ -19,7 +19,9 @@ from betbook.views.verdict import (
     estimate_line,
     evidence_line,
     headline,
+    required_line,
     result_fields,
+    room,
 )
 
 # %% ../../nbs/views/summary.ipynb #9fe3ced3
@@ -51,9 +53,11 @@ class Summary(Comparison):
             evidence_line(result),
             ("Groups", ", ".join(f"{quoted(str(g))} {share:.0%}" for g, share in leaders)),
             ("Rows", self._rows()),
+            ("Judge", self._judge()),
             ("Assumes", self._assumption()),
             ("To decide", "" if result.rejected else self._outlook()),
             ("Next look", self._next_look()),
+            required_line(self.required, self.verdict, self.in_doubt),
         ]
         return [(title, text) for title, text in facts if text]
 
@@ -66,15 +70,32 @@ class Summary(Comparison):
     def _rows(self) -> str:
         progress = self.progress
         text = f"{self.result.labeled:,} labeled and {self.unlabeled:,} unlabeled"
-        if progress.settings.pair_on:
+        if progress.settings.cluster:
+            text += " pairs of clusters" if progress.settings.pair_on else " clusters"
+        elif progress.settings.pair_on:
             text += " pairs"
-        elif progress.old.count:
+        if progress.reference:
             text += f", against {progress.old.count:,} labeled in the reference"
         if self.state:
             text += f"; {self.added:,} new in this run"
         if self.unlabeled and not progress.settings.predictor:
             text += ". Unlabeled rows help only with a --predictor"
         return text + "."
+
+    def _judge(self) -> str:
+        settings, agreement = self.progress.settings, self.progress.agreement
+        if not (settings.predictor and self.result.labeled):
+            return ""
+        if agreement.count:
+            fit = f"It agrees with {agreement.mean:.0%} of {counted(agreement.count, 'label')}"
+        else:
+            fit = f"It explains {self.progress.test.explained:.0%} of the labels' variance"
+        if settings.assume != "nothing":
+            return f"{fit}. The verdict rests on the assumption about it."
+        if self.labels_saved:
+            return f"{fit}, and saved about {counted(self.labels_saved, 'label')}."
+        few = self.unlabeled < self.result.labeled / 3
+        return f"{fit}, and did not help{': too few rows are unlabeled' * few}."
 
     def _assumption(self) -> str:
         settings = self.progress.settings
@@ -95,12 +116,16 @@ class Summary(Comparison):
             )
         if result.estimate is None:
             return ""
-        gap = result.estimate - self.null_value
-        gap = {"greater": gap, "less": -gap}.get(settings.alternative, abs(gap))
+        gap = room(result.estimate, settings)
         if gap > 1e-5:
             return (
                 f"Roughly {self._labels_for(gap)}, if the estimate is right. For a gap this small "
                 "the reference is too small as well, and a larger one starts a new test."
+            )
+        if settings.margin:
+            return (
+                "The estimate is not within the margin. With no true change at all, it would take "
+                f"roughly {self._labels_for(settings.margin)}."
             )
         return (
             f"The estimate shows no such change. A true one of {_TYPICAL_CHANGE} would take "
@@ -141,6 +166,10 @@ class Summary(Comparison):
             "unlabeled": self.unlabeled,
             "new_rate": progress.new.mean if progress.new.count else None,
             "old_rate": progress.old.mean if progress.old.count else progress.settings.rate,
+            "judge_agreement": progress.agreement.mean if progress.agreement.count else None,
+            "labels_saved": self.labels_saved,
+            "required": self.required,
+            "passed": self.passed,
         }
         answer = result_fields(self.result, progress.settings) | own
         return json.dumps(answer | doubt_fields(self.doubts, self.warnings), allow_nan=False)

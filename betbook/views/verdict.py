@@ -4,7 +4,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['headline', 'estimate_line', 'evidence_line', 'result_fields', 'doubt_fields']
+__all__ = ['room', 'edges', 'points_away', 'headline', 'estimate_line', 'required_line', 'evidence_line', 'result_fields',
+           'doubt_fields']
 
 # %% ../../nbs/views/verdict.ipynb #32de171e
 import sys
@@ -17,28 +18,52 @@ from ..testing.results import IN_DOUBT, Result, format_estimate, format_wealth
 
 # %% ../../nbs/views/verdict.ipynb #14718ad2
 _CHANGES = {"greater": "higher than", "less": "lower than", "two-sided": "different from"}
+_MARGINS = {"greater": "at most {} below", "less": "at most {} above", "two-sided": "within {} of"}
+
+
+def room(value: float, settings: Settings) -> float:
+    """How far an estimate, or an end of its interval, lies inside what the test seeks to show."""
+    gap = value - (settings.rate or 0.0)
+    if settings.alternative == "two-sided":
+        return settings.margin - abs(gap) if settings.margin else abs(gap)
+    return (gap if settings.alternative == "greater" else -gap) + (settings.margin or 0.0)
+
+
+def edges(settings: Settings) -> list[float]:
+    """The values of the estimate that the test must rule out."""
+    signs = {"greater": [-1], "less": [1], "two-sided": [-1, 1]}[settings.alternative]
+    return sorted({(settings.rate or 0.0) + sign * (settings.margin or 0.0) for sign in signs})
+
+
+def _holds_an_edge(result: Result, settings: Settings) -> bool:
+    return any(result.interval[0] <= edge <= result.interval[1] for edge in edges(settings))
+
+
+def points_away(result: Result, settings: Settings) -> bool:
+    """Whether the whole interval lies outside what the test seeks to show."""
+    return room(result.interval[0], settings) < 0 and not _holds_an_edge(result, settings)
 
 
 def headline(result: Result, settings: Settings, in_doubt: bool) -> str:
     """The verdict, in a sentence or two."""
-    verdict = result.verdict
-    subject = "The new system's rate" if settings.rate is None else "The rate"
+    verdict, by_group = result.verdict, settings.assume == "concept-shift" and not settings.margin
+    subject = "the new system's rate" if settings.rate is None else "the rate"
+    subject = f"in at least one group, {subject}" if by_group else subject
     old = "the old system's" if settings.rate is None else f"{settings.rate:g}"
-    if settings.assume == "concept-shift":
-        subject = "In at least one group, the new system's rate"
-    if verdict == "undecided":
-        low, high = (end - (settings.rate or 0.0) for end in result.interval)
-        against = {"greater": high < 0, "less": low > 0}.get(settings.alternative)
-        return (
-            f"UNDECIDED. There is too little evidence to say that {subject[0].lower()}"
-            f"{subject[1:]} is {_CHANGES[settings.alternative]} {old}. "
-            + ("The whole interval points the other way." if against else "It may still be.")
-        )
-    doubt = f" {IN_DOUBT}" if in_doubt else ""
+    if settings.margin:
+        relation = _MARGINS[settings.alternative].format(f"{settings.margin:g}")
+    else:
+        relation = f"{verdict} than" if result.rejected else _CHANGES[settings.alternative]
+    claim = f"{subject} is {relation} {old}."
+    if not result.rejected:
+        against = points_away(result, settings)
+        outlook = "The whole interval points the other way." if against else "It may still be."
+        return f"UNDECIDED. There is too little evidence to say that {claim} {outlook}"
     if verdict == "different":
-        return f"DIFFERENT. {subject} differs from {old}. This method cannot say which way.{doubt}"
-    caveat = " The overall rate need not be." if settings.assume == "concept-shift" else ""
-    return f"{verdict.upper()}. {subject} is {verdict} than {old}.{caveat}{doubt}"
+        claim = f"{subject} differs from {old}. This method cannot say which way."
+    elif by_group:
+        claim += " The overall rate need not be."
+    return f"{verdict.upper()}. {claim[0].upper()}{claim[1:]}" + f" {IN_DOUBT}" * in_doubt
 
 
 def estimate_line(result: Result, settings: Settings) -> tuple[str, str]:
@@ -48,9 +73,22 @@ def estimate_line(result: Result, settings: Settings) -> tuple[str, str]:
         return title, "Unknown until there are labels."
     estimate, low, high = format_estimate(result.estimate, result.interval, result.is_difference)
     text = f"{estimate}, with a {100 * (1 - result.alpha):g}% interval of {low} to {high}."
-    if result.rejected and result.interval[0] <= (settings.rate or 0.0) <= result.interval[1]:
+    if settings.scale:
+        start, span = settings.scale[0], settings.scale[1] - settings.scale[0]
+        start = 0.0 if result.is_difference else start
+        mean, *ends = (start + span * value for value in (result.estimate, *result.interval))
+        score, low, high = format_estimate(mean, (ends[0], ends[1]), result.is_difference)
+        text += f" As a score, {score} ({low} to {high})."
+    if result.rejected and _holds_an_edge(result, settings):
         text += " The interval is more cautious than the test: it covers both directions."
     return title, text
+
+
+def required_line(required: str | None, verdict: str, in_doubt: bool) -> tuple[str, str]:
+    """Whether `--require` is met, and if not why. Without that flag the text is empty."""
+    why = f"the verdict is {verdict}" if verdict != required else "it is in doubt" * in_doubt
+    text = f"{required}: not met, because {why}." if why else f"{required}: met."
+    return "Required", text if required else ""
 
 
 def evidence_line(result: Result) -> tuple[str, str]:
@@ -66,11 +104,12 @@ def evidence_line(result: Result) -> tuple[str, str]:
 # %% ../../nbs/views/verdict.ipynb #594d705f
 def result_fields(result: Result, settings: Settings) -> dict[str, Any]:
     """The part of `--json` that every test has, in the types of strict JSON."""
+    largest = sys.float_info.max
     return {
         "verdict": result.verdict,
         "rejected": result.rejected,
-        "e_value": min(result.e_value, sys.float_info.max),
-        "log_e_value": max(result.log_e_value, -sys.float_info.max),
+        "e_value": min(result.e_value, largest),
+        "log_e_value": min(max(result.log_e_value, -largest), largest),
         "p_value": result.p_value,
         "alpha": result.alpha,
         "labeled": result.labeled,
@@ -80,6 +119,7 @@ def result_fields(result: Result, settings: Settings) -> dict[str, Any]:
         "is_difference": result.is_difference,
         "method": settings.method,
         "alternative": settings.alternative,
+        "margin": settings.margin,
         "assumption": settings.assume,
         "assumption_free": result.assumption_free,
         "groups": result.groups,

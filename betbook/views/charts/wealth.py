@@ -77,9 +77,9 @@ def wealth_chart(history: pd.DataFrame, alpha: float) -> alt.LayerChart:
 
 # %% ../../../nbs/views/charts/wealth.ipynb #36ec9d7a
 def interval_chart(
-    history: pd.DataFrame, null_value: float, y_title: str = "Rate"
+    history: pd.DataFrame, null_value: float | list[float], y_title: str = "Rate"
 ) -> alt.LayerChart:
-    """The estimate and its confidence sequence, beside the value that the null claims."""
+    """The estimate and its confidence sequence, beside the edge or edges of the null."""
     columns = ["step", "labeled", "unlabeled", "estimate", "low", "high"]
     drawn = thinned(history[columns].astype(float), _MOST_POINTS)
     y = alt.Y("estimate:Q", title=y_title, scale=alt.Scale(zero=False))
@@ -93,6 +93,6 @@ def interval_chart(
         base.mark_circle(color=BLUE, size=50, opacity=1).properties(data=drawn.tail(1)),
         base.mark_line(color=BLUE),
         base.mark_circle(size=120, opacity=0),
-        *_level(null_value, f"Null: {null_value:.3g}"),
+        *(part for edge in np.ravel(null_value) for part in _level(edge, f"Null: {edge:.3g}")),
     ]
     return themed(alt.LayerChart(layer=layers, title="The estimate and its interval"))
