@@ -53,15 +53,16 @@ _CLUSTER_NAMES = re.compile(
 )
 _CATEGORY_WORDS = re.compile(
     r"subject|categor|topic|domain|lang|locale|country|region|type|level|difficulty|subset|split"
-    r"|dataset|benchmark|model|(\b|_)run(\b|_)"
+    r"|dataset|benchmark|model|batch|shard|worker|(\b|_)run(\b|_)"
 )
 _OUTCOME_WORDS = re.compile(
     r"judge|grade|score|verdict|rating|label|reason|rationale|explan|feedback|comment|error"
     r"|answer|output|response|resps|completion|predict|target|tokens|length|latency|time"
 )
-_TIME = (
+_WORD = re.compile(r"[\u2e80-\uffff]|[^\s\u2e80-\uffff]+")  # Chinese and Japanese have no spaces.
+_MEASURE = re.compile(
     r"\d{4}[-/]\d\d[-/]\d\d([T ][\d:.,+\- ]*(Z|UTC)?)?"
-    r"|\d\d?[/.]\d\d?[/.]\d{4}.{0,12}|\d\d?:\d\d.{0,10}"
+    r"|\d\d?[/.]\d\d?[/.]\d{4}.{0,12}|\d\d?:\d\d.{0,10}|1\d{9}(\d{3})?|-?\d*[.,]\d*[1-9]\d*"
 )
 
 
@@ -71,6 +72,7 @@ class Sample:
 
     cells: pd.DataFrame
     labels: Array  # NaN where unlabeled.
+    files: Array
     labeled: int
     unlabeled: int
 
@@ -80,12 +82,13 @@ class _Grouping:
     column: str
     labels: Array
     groups: Array  # Numbered in the order of their values, or else of the file.
+    mates: float  # The other labeled rows in a labeled row's group, on average.
+    mated: float  # The share of labeled rows that have any.
     size: float  # Of a labeled row's group in the whole file, on average.
     count: float  # Of groups in the whole file.
     is_even: bool
     is_adjacent: bool
     is_text: bool  # Long enough to be a question.
-    is_numeric: bool
 
     @property
     def is_named_as_item(self) -> bool:
@@ -94,40 +97,45 @@ class _Grouping:
 
 def _grouping(column: str, sample: Sample) -> _Grouping | None:
     """How `column` groups the labeled rows, or None if it does not."""
-    codes, values = pd.factorize(sample.cells[column].fillna(""))
-    if not 1 < len(values) < len(codes):
+    codes, values = sample.cells[column].array.factorize(use_na_sentinel=False)
+    is_labeled = ~np.isnan(sample.labels)
+    sizes = np.bincount(codes[is_labeled], minlength=len(values))
+    if sizes.max() < 2:
         return None
-    texts = pd.Series(values).str.strip()
-    is_blank = texts.str.lower().isin(MISSING).to_numpy()
-    is_labeled, filled, texts = ~np.isnan(sample.labels), ~is_blank[codes], texts[~is_blank]
-    labels, groups = sample.labels[is_labeled & filled], codes[is_labeled & filled]
-    sizes = np.bincount(groups, minlength=len(values))
-    if 2 * len(groups) < is_labeled.sum() or sizes.max() < 2 or (sizes > 0).sum() < 2:
+    common = np.argsort(-sizes, kind="stable")[:30]
+    texts = [str(value).strip() for value in values.take(common).tolist()]
+    sizes[common[[text.lower() in MISSING for text in texts]]] = 0
+    # A stock answer such as "I don't know", among values that seldom repeat, is no cluster.
+    sizes[sizes > 5 * np.median(sizes[codes[is_labeled]]) + 2] = 0
+    kept = is_labeled & (sizes[codes] > 0)
+    texts = [text for text, size in zip(texts, sizes[common], strict=True) if size]
+    if 2 * kept.sum() < is_labeled.sum() or sizes.max() < 2 or len(texts) < 2:
         return None
-    few = texts.head(100)
-    if few.str.fullmatch(rf"{_TIME}|-?\d*[.,]\d*[1-9]\d*").mean() > 0.3:
+    if np.mean([bool(_MEASURE.fullmatch(text)) for text in texts]) > 0.3:
         return None
-    repeats = len(groups) - np.count_nonzero(sizes)
-    is_adjacent = bool(np.count_nonzero(np.diff(groups) == 0) > 0.8 * repeats)
+    groups, count = codes[kept], int(np.count_nonzero(sizes))
+    is_adjacent = bool(np.count_nonzero(np.diff(groups) == 0) > 0.8 * (len(groups) - count))
     # Adjacent rows are sampled together. Scattered ones have mates in the rest of the file.
     unseen = sample.labeled / is_labeled.sum()
+    mates = (sizes[groups] - 1) * (1 if is_adjacent else unseen)
     others = np.bincount(codes[~is_labeled], minlength=len(values))[groups].mean()
-    others *= sample.unlabeled / max(int((~is_labeled).sum()), 1)
-    size = 1 + ((sizes[groups].mean() - 1) * unseen + others) / (unseen if is_adjacent else 1)
-    is_even = bool(np.bincount(sizes[sizes > 0]).max() >= 0.8 * np.count_nonzero(sizes))
-    if is_numeric := bool(few.str.fullmatch(r"-?\d+(\.0+)?").all()):
+    others *= sample.unlabeled / max(int((~is_labeled).sum()), 1) / (unseen if is_adjacent else 1)
+    size = 1 + mates.mean() + others
+    if all(text.removesuffix(".0").isdecimal() for text in texts):
         numbers = pd.to_numeric(pd.Series(values), errors="coerce").to_numpy(float)
         groups = np.argsort(np.argsort(numbers))[groups]
+    words = [len(_WORD.findall(text[:200])) if len(text) >= 15 else 0 for text in texts]
     return _Grouping(
         column,
-        labels,
+        sample.labels[kept],
         groups,
+        mates.mean(),
+        float(np.mean(mates > 0) * (1 if is_adjacent else unseen)),
         size,
         (sample.labeled + sample.unlabeled) / size,
-        is_even and 3 * int(repeats) > len(groups),
+        bool(np.bincount(sizes)[2:].max() >= 0.8 * count),
         is_adjacent,
-        bool(few.str.count(r"\s|[^\x00-\u2e7f]").median() >= 4 and few.str.len().median() >= 15),
-        is_numeric,
+        bool(np.median(words) >= 4),
     )
 
 # %% ../../nbs/files/clusters.ipynb #5b18031d
@@ -141,32 +149,44 @@ def _least_correlation(grouping: _Grouping) -> float:
         return np.inf
     if _CATEGORY_WORDS.search(name):
         return 0.5 if count >= max(20, size) else np.inf
-    if grouping.is_text and count >= max(8, size):
+    if count >= max(8 if grouping.is_text else 64, size):
         return 0.0
-    if (count >= 20 and size <= (12 if is_regular else count / 4)) or count >= 10 * size:
+    if count >= 20 and size <= (12 if is_regular else count / 4):
         return 0.0
-    if count >= 15 and count >= size / 2:
+    if grouping.is_even and count >= 2 * size:
+        return 0.15
+    if count >= max(15, size / 2) or (grouping.is_text and grouping.is_even and count >= 8):
         return 0.28
     return 0.6 if count >= (5 if grouping.is_text else 8) and is_regular else np.inf
 
 
-def _evidence(grouping: _Grouping, rivals: int) -> float:
+def _starts_again(grouping: _Grouping, sample: Sample) -> bool:
+    """Whether the values are unique within each file, or each subject or other named part."""
+    few = (names for _, names in sample.cells.items() if names.nunique() <= 2 * grouping.size)
+    parts = [sample.files, *(names for names in few if not names.str.isdecimal().any())]
+    values = sample.cells[grouping.column]
+    return not all(values.to_frame(0).assign(part=part).duplicated().any() for part in parts)
+
+
+def _evidence(grouping: _Grouping, sample: Sample, rivals: int) -> float:
     """The z-score of a likely cluster, and otherwise 0."""
     labels, groups = grouping.labels, grouping.groups
     is_item = grouping.is_named_as_item or (grouping.is_text and grouping.is_even)
-    sizes = np.bincount(groups)[groups]
-    if np.ptp(labels) == 0:  # Then only the layout speaks.
-        return float(is_item and sizes.mean() > 1.2)
     correlation, z = likeness(labels, groups)
-    inflation = correlation * (min(grouping.size, len(labels)) - 1)
-    if correlation < _least_correlation(grouping) or inflation < 0.2:
+    is_regular = grouping.is_even or grouping.is_adjacent
+    # Samples for one item show in the layout, even where the labels are too few or all the same.
+    is_sampled = is_item and is_regular and grouping.mated > 0.5
+    is_sampled &= grouping.count >= grouping.size or not np.ptp(labels)
+    if is_sampled and (grouping.is_adjacent or not _starts_again(grouping, sample)):
+        return max(z, 1.0)
+    if correlation < _least_correlation(grouping) or correlation * grouping.mates < 0.2:
         return 0.0
     if is_item:
-        return z if z > 2 or (correlation > 0.5 and np.median(sizes) > 1) else 0.0
-    if sizes.max() > max(len(labels) / 4, 2 * np.median(sizes)):  # A stock answer, or "none".
+        return z if z > 2 or (correlation > 0.5 and grouping.mated > 0.5) else 0.0
+    if grouping.mated < 0.4 or np.bincount(groups).max() > len(labels) / 4:
         return 0.0
-    is_regular = grouping.is_even or grouping.is_adjacent
-    is_plain = correlation > (0.6 if grouping.is_even else 0.95) and is_regular
+    is_pure = not np.diff(labels)[np.diff(groups) == 0].any()
+    is_plain = correlation > 0.6 if grouping.is_even else grouping.is_adjacent and is_pure
     if not is_plain and _likeness_of_neighbours(labels, groups) > 0.6 * correlation:
         return 0.0
     return z if z > -NormalDist().inv_cdf((0.005 if is_regular else 0.0005) / rivals) else 0.0
@@ -186,10 +206,10 @@ def find_clusters(sample: Sample, file: str) -> Doubt | None:
         return None
     groupings = [found for name in sample.cells if (found := _grouping(str(name), sample))]
     groupings = [found for found in groupings if _least_correlation(found) < np.inf]
-    likely = [(z, found) for found in groupings if (z := _evidence(found, len(groupings)))]
+    likely = [(z, found) for found in groupings if (z := _evidence(found, sample, len(groupings)))]
     if not likely:
         return None
-    _, best = max(likely, key=lambda pair: (round(pair[0], 6), pair[1].is_named_as_item))
+    _, best = max(likely, key=lambda pair: (pair[1].is_named_as_item, pair[0]))
     column = quoted(best.column)
     flag = best.column if re.fullmatch(r"[\w.-]{1,60}", best.column) else column
     return LIKELY_CLUSTERS(

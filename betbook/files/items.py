@@ -196,7 +196,7 @@ def _doubts_about(rows: Rows, labels: Array) -> list[Doubt]:
             items, first, same = np.unique(items, return_index=True, return_inverse=True)
             is_steady = (cells == cells.iloc[first[same]].set_axis(cells.index)).mean() > 0.95
             cells = cells.iloc[first, is_steady.to_numpy()]
-        sample = Sample(cells, labels[items], labeled, len(labels) - labeled)
+        sample = Sample(cells, labels[items], rows.files[items], labeled, len(labels) - labeled)
         if doubt := find_clusters(sample, rows.origin.name):
             return [*found, doubt]
     return found

@@ -112,6 +112,10 @@ def _with_origin(
 ) -> Rows:
     """`rows` with their origin. `values` are the columns of labels and predictors."""
     spent = set(map(folded, values))
+    if all(
+        table.id == "item" for table in stack.tables
+    ):  # A tool's numbers restart with each task.
+        spent |= {"id", "doc_id"}
     sample = stack.sample.loc[:, [folded(str(name)) not in spent for name in stack.sample]]
     key = rows.ids if rows.clusters is None else rows.clusters
     ids = [name for name in map(str, stack.cells) if ID_NAMES.fullmatch(name) and name not in spent]

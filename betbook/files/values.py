@@ -103,9 +103,9 @@ class Vocabulary:
     def _half_points(self, column: Column) -> set[Value]:
         """The numbers of `column`, if they are grades such as 8.5 and not shares of a success."""
         numbers = set(pd.unique(column.numbers[column.codes < 0])[:MOST_GRADES].tolist())
-        is_named = bool(numbers & self.positive - {0, 1})
-        is_graded = is_named or not all(0 <= number <= 1 for number in numbers - self.tie)
-        return numbers if is_graded and len(numbers) < MOST_GRADES else set()
+        return (
+            numbers if numbers & (self.positive - {0, 1}) and len(numbers) < MOST_GRADES else set()
+        )
 
     def strangers(self, column: Column) -> list[Value]:
         """The words of `column` that have no meaning yet, the commonest first."""
