@@ -22,8 +22,6 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
-from .headers import check_header
-from .quotes import SWALLOWED_ROWS, any_swallows, is_standard, swallows
 
 from betbook.files.columns import (
     HEAD_ROWS,
@@ -36,7 +34,9 @@ from betbook.files.columns import (
     named_columns,
     table_from_rows,
 )
+from .headers import check_header
 from .logs import TOOLS, Tool
+from .quotes import SWALLOWED_ROWS, any_swallows, is_standard, swallows
 from .streams import CHUNK_BYTES, peek
 from ..ground.errors import InputError
 from ..ground.words import counted, quoted
@@ -62,7 +62,7 @@ def _long_cells() -> Iterator[None]:
         csv.field_size_limit(before)
 
 
-def _split(lines: Iterable[str], separator: str, **options: Any) -> Iterator[list[str]]:
+def _split(lines: Iterable[str], separator: str, **options: Any) -> Any:
     if separator == " ":
         lines = (line.replace("\t", " ") for line in lines)
     trimmed = (line.rstrip(" \r\n") + "\n" for line in lines)
@@ -76,7 +76,7 @@ def _find_layout(
         head = list(itertools.islice(_split(io.StringIO(start, newline=""), separator), HEAD_ROWS))
         if head and re.fullmatch(r"sep=.?", "".join(head[0])):  # Excel's hint is not a row.
             head[0] = []
-        position = -1 if names else find_header(head, wanted)
+        position = find_header(head, wanted) if not names else 0 if holds(head[0], names) else -1
         header = list(names or (head[position] if head else []))
         widths = Counter(len(row) for row in head[max(position, 0) :] if row)
         splits = len(header) > 1 and 2 * widths[1] <= widths.total()
@@ -102,7 +102,8 @@ def _careful_rows(
     stream: IO[bytes], layout: _Layout, about: Table, quotes: bool
 ) -> Iterator[tuple[int, list[str]]]:
     """The numbered rows below the header. What there is to say of them is added to `about`."""
-    name, width, short, number = about.name, len(layout.header), [], 0
+    name, width, short = about.name, len(layout.header), []
+    number = line = 0
     stream.seek(-1, io.SEEK_END)
     ends_in_line_break = stream.read(1) in b"\r\n"
     stream.seek(0)
@@ -113,7 +114,8 @@ def _careful_rows(
         for number, row in enumerate(rows, start=1):
             if number <= layout.header_row or row == ["```"]:  # Or a pasted block's end.
                 continue
-            if not about.doubts and swallows(row, layout.separator):
+            spans, line = rows.line_num - line > 1, rows.line_num
+            if spans and not about.doubts and swallows(row, layout.separator):
                 about.doubts.append(
                     SWALLOWED_ROWS(
                         f"In {name}, a quoted cell of row {number} holds lines that each look like "
@@ -239,7 +241,7 @@ def _read_tabbed(stream: IO[bytes], name: str, layout: _Layout, request: Request
             if not (table := unquoted()).notices:
                 return table
         raise error
-    if table.doubts or table.notices:
+    if (table.doubts or table.notices) and peek(stream, 1) != b'"':
         with suppress(InputError):
             if len((plain := unquoted()).cells) > len(table.cells) and not plain.notices:
                 notice = f"{name} has stray quotes, so each of its lines was read as one row."

@@ -12,6 +12,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from .columns import Request, Table
+from .records import Record
 from .tools.inspect_ai import is_inspect, read_inspect
 from betbook.files.tools.label_studio import (
     is_label_studio,
@@ -25,9 +27,6 @@ from .tools.promptfoo import is_promptfoo, read_promptfoo
 from .tools.promptfoo_csv import is_promptfoo_csv, read_promptfoo_csv
 from .tools.runs import ITEM as ITEM
 from .tools.swe_bench import is_swe_bench, read_swe_bench
-
-from .columns import Request, Table
-from .records import Record
 from ..ground.errors import InputError
 
 _all_ = [

@@ -20,14 +20,15 @@ SWALLOWED_ROWS = DoubtKind(
 
 
 def swallows(row: Sequence[str], separator: str) -> bool:
-    """Whether `row` spans lines that each have as many cells as it has."""
+    """Whether `row` spans lines that nearly all have as many cells as it has."""
     text = separator.join(row)
     if "\n" not in text or len(row) == 1:
         return False
     lines = [line for line in text.split("\n") if line.strip()]
     if separator != "\t" and (len(lines) < 3 or f"{separator} " in text):
         return False
-    return len(lines) > 1 and all(line.count(separator) == len(row) - 1 for line in lines)
+    whole = sum(line.count(separator) == len(row) - 1 for line in lines)
+    return whole >= max(2, 0.8 * len(lines))
 
 # %% ../../nbs/files/quotes.ipynb #3699d8fe
 def any_swallows(block: pa.Table, separator: str) -> bool:
@@ -39,6 +40,8 @@ def any_swallows(block: pa.Table, separator: str) -> bool:
         else rf"[{separator}](?:[^ \n{separator}]{cell})?"
     )
     for place, cells in enumerate(block.columns if width < 500 else ()):
+        if not any(b"\n" in bytes(chunk.buffers()[2] or b"") for chunk in cells.chunks):
+            continue
         line = "" if separator == "\t" else rf"{cell}(?:{further}){{{width - 1}}}\n"
         start = rf"^{cell}(?:{further}){{{width - 1 - place}}}\n\s*{line}"
         suspects = block.filter(pc.match_substring_regex(cells, start)).to_pydict().values()

@@ -85,13 +85,14 @@ def table_from_records(
         columns = {as_text(path): [as_text(row.get(path)) for row in rows] for path in found}
         return text_frame(columns, numbers)
 
-    def wanted_cells(block: list[tuple[int, Any]]) -> pd.DataFrame:
-        for number, record in block:
+    def wanted_cells(block: dict[int, Any]) -> pd.DataFrame:
+        for number, record in block.items():
             if not isinstance(record, dict):
                 raise InputError(f"{name}, {unit} {number} is not a JSON object.")
-        rows = [flatten(record, name, keep) for _, record in block]
+        rows = [flatten(record, name, keep) for record in block.values()]
         found = dict.fromkeys(itertools.chain.from_iterable(rows))
-        for _, record in block[: 0 if paths else HEAD_ROWS]:  # To list, if a column is mistyped.
+        # The first records are enough to list the columns if one is mistyped.
+        for record in itertools.islice(block.values(), 0 if paths else HEAD_ROWS):
             paths.update(dict.fromkeys(flatten(record, name)))
         paths.update(found)
         # A list or an object where other records have a value must not pass for an empty cell.
@@ -100,7 +101,11 @@ def table_from_records(
                 for row in rows:
                     if row.get(path) is not None:
                         row.setdefault(column, "(a list or an object)")
-        return cells_of(rows, (number for number, _ in block))
+        return cells_of(rows, block)
+
+    def whole(positions: Iterable[int]) -> pd.DataFrame:
+        found = list(block.values())
+        return cells_of([flatten(found[at], name) for at in positions], positions)
 
     def as_requested(cells: pd.DataFrame) -> pd.DataFrame:
         """One block under the names that were asked for, though it may lack some."""
@@ -110,12 +115,11 @@ def table_from_records(
         return cells.reindex(columns=found).set_axis(columns, axis=1).astype("str").fillna("")
 
     paths: dict[str, None] = {}
+    block: dict[int, Any]
     pick, records = request.sample, iter(records)
     blocks = Blocks(replace(request, sample=pick and (lambda cells: pick(as_requested(cells)))))
-    while block := list(itertools.islice(records, BLOCK_ROWS)):
-        blocks.add(
-            wanted_cells(block), lambda at: cells_of([flatten(block[i][1], name) for i in at], at)
-        )
+    while block := dict(itertools.islice(records, BLOCK_ROWS)):
+        blocks.add(wanted_cells(block), whole)
     names = [as_text(path) for path in paths]
     chosen = choose_columns(request, names, name)
     table = blocks.table(name, ())
@@ -124,11 +128,14 @@ def table_from_records(
     return replace(table, cells=cells, unit=unit)
 
 # %% ../../nbs/files/records.ipynb #e69756ef
+_DECODER = json.JSONDecoder(strict=False)  # A raw control character in a text does no harm.
+
+
 def parse_json(data: bytes, place: str) -> Any:
     """One JSON value, or an error that says where in `place` it is broken."""
     check_size(len(data), MAX_DOCUMENT_BYTES, f"The JSON in {place}")
     try:
-        return json.loads(data, strict=False)  # A raw control character in a text does no harm.
+        return _DECODER.decode(data.decode(errors="surrogatepass").removeprefix("\ufeff"))
     except RecursionError as error:
         raise _too_deep(place) from error
     except ValueError as error:

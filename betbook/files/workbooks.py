@@ -15,8 +15,6 @@ from functools import cache
 from typing import IO, Any
 from xml.etree import ElementTree
 
-from .headers import check_header
-
 from betbook.files.columns import (
     HEAD_ROWS,
     LOST,
@@ -30,6 +28,7 @@ from betbook.files.columns import (
     mark_lost,
     table_from_rows,
 )
+from .headers import check_header
 from .streams import chunks
 from ..ground.errors import InputError
 from ..ground.words import counted, listed, quoted

@@ -12,7 +12,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from ..columns import Request, Table
+from ..columns import Request, Table, folded
 from ..records import Record, flatten
 from .runs import EVERY_SCORE, Run, asked_for, table_of_runs
 
@@ -40,7 +40,7 @@ def _entries(annotation: Record) -> Record:
     return {control: _plain(values) for control, values in entries.items()}
 
 # %% ../../../nbs/files/tools/label_studio.ipynb #2131cf16
-TASK = "task_id"
+TASK = "task_number"
 _FLAT = {"id", "annotator", "annotation_id", "lead_time"}
 
 
@@ -95,7 +95,7 @@ def read_label_studio(records: Iterable[Record], name: str, request: Request) ->
 
 def is_label_studio_csv(header: Sequence[str], row: Sequence[str]) -> bool:
     """Whether `header` is that of a CSV export of Label Studio."""
-    return set(header) >= _FLAT
+    return set(map(folded, header)) >= _FLAT
 
 
 def read_label_studio_csv(
@@ -110,5 +110,6 @@ def read_label_studio_csv(
         except ValueError:
             return cell
 
-    records = (dict(zip(header, map(unwrapped, row), strict=False)) for row in rows)
+    names = [folded(key) if folded(key) in _FLAT else key for key in header]
+    records = (dict(zip(names, map(unwrapped, row), strict=False)) for row in rows)
     return read_label_studio(records, name, request)

@@ -12,10 +12,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from .runs import Run, digest, is_blank, table_of_runs
-
 from ..columns import Request, Table, choose_part, folded
 from ..records import Record
+from .runs import Run, digest, is_blank, table_of_runs
 from ...ground.errors import InputError
 from ...ground.words import quoted
 
@@ -43,7 +42,8 @@ def _run(line: Record) -> Run:
     former = item = f"{line['doc_id']}-{line.get('doc_hash', '')[:8]}".rstrip("-")
     if not line.get("doc_hash") and line.get("doc"):
         item += f"-{digest(line['doc'])}"
-    scores = {metric: line.get(metric) for metric in line.get("metrics", ())}
+    numbers = [key for key, value in line.items() if isinstance(value, float)]
+    scores = {metric: line.get(metric) for metric in line.get("metrics", numbers)}
     about = {key: value for key, value in line.items() if key not in ("arguments", "resps")}
     lost = [metric for metric, value in scores.items() if is_blank(value)]
     return Run(item, scores, about, lost, "got no value for a metric", former)

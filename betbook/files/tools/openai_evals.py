@@ -13,7 +13,7 @@ from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
 
-from ..columns import Request, Table, choose_part
+from ..columns import Request, Table, choose_part, folded
 from ..records import Record
 from .runs import EVERY_SCORE, UNFINISHED, Run, asked_for, table_of_runs
 from ...ground.errors import InputError
@@ -55,7 +55,7 @@ def read_openai_evals(lines: Iterable[Record], name: str, request: Request) -> T
         unfinished += ("spec" in line) - ("final_report" in line)
         if "sample_id" in line:
             events = models[model].setdefault(str(line["sample_id"]), defaultdict(list))
-            events[line["type"]].append(line)
+            events[folded(line["type"])].append(line)
     if not models:
         raise InputError(f"{name} is a log of OpenAI evals with no samples in it.")
     samples = models[choose_part(models, request.select, name, "model")]

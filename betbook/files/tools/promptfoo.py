@@ -8,7 +8,7 @@ __all__ = ['ERROR_REASON', 'CSV_SCORES', 'CSV_FIELDS', 'MIXED_GRADES', 'is_promp
 
 # %% ../../../nbs/files/tools/promptfoo.ipynb #41f3b889
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -37,7 +37,8 @@ def _demands(case: Record) -> list[Any]:
     return [[check.get("type"), check.get("value"), *_demands(check)] for check in checks]
 
 
-def _items(results: Sequence[Record]) -> list[str]:
+def _items(results: Sequence[Record]) -> Iterator[tuple[str, str]]:
+    """The item of each result, and the other name that a saved state may know it by."""
     of_runs, groups = {"sessionId"}, dict[str, Record]()
     for result in results:
         variables = _about(result)["vars"] or {}
@@ -45,10 +46,12 @@ def _items(results: Sequence[Record]) -> list[str]:
         first = groups.setdefault(group, variables) if group else variables
         of_runs |= {key for key in variables if key[:1] == "_" or first.get(key) != variables[key]}
     tests = [(_name(r, of_runs), digest(_demands(r.get("testCase") or {}))) for r in results]
-    # The first test with some variables is named by them alone: an edited assertion is no new item.
-    order = sorted(range(len(results)), key=lambda i: results[i].get("testIdx", 0), reverse=True)
-    firsts = dict(tests[i] for i in order)
-    return [name if firsts[name] == demands else f"{name}-{demands}" for name, demands in tests]
+    sharing = Counter(name for name, _ in set(tests))
+    for result, (name, demands) in zip(results, tests, strict=True):
+        # Assertions enter the name only where they must, so that editing one makes no new item.
+        item = name if sharing[name] == 1 else f"{name}-{demands}"
+        with_run = _name(result, set())
+        yield item, f"{name}-{demands}" if with_run == item else with_run
 
 # %% ../../../nbs/files/tools/promptfoo.ipynb #fc3a7ab7
 ERROR_REASON = 2
@@ -106,7 +109,7 @@ def _scores(result: Record, request: Request) -> Record:
     return {**scores, **result.get(CSV_SCORES, {})}
 
 
-def _run(result: Record, item: str, request: Request) -> Run:
+def _run(result: Record, item: str, former: str, request: Request) -> Run:
     about = asked_for(result, request) | _about(result) | result.get(CSV_FIELDS, {})
     about["metadata"] = (result.get("testCase") or {}).get("metadata")
     about["output"] = (result.get("response") or {}).get("output")
@@ -114,10 +117,10 @@ def _run(result: Record, item: str, request: Request) -> Run:
         about["human"] = rating
     scores = _scores(result, request)
     if _is_error(result):
-        return Run(item, scores, about, EVERY_SCORE, ERROR, _name(result, set()))
+        return Run(item, scores, about, EVERY_SCORE, ERROR, former)
     lost = [path for path, value in scores.items() if value is None]
     lost = lost if _grader_failed(result.get("gradingResult") or {}) else []
-    return Run(item, scores, about, lost, "ended in an error of the grader", _name(result, set()))
+    return Run(item, scores, about, lost, "ended in an error of the grader", former)
 
 # %% ../../../nbs/files/tools/promptfoo.ipynb #496bb850
 MIXED_GRADES = DoubtKind(
@@ -167,12 +170,11 @@ def read_promptfoo(results: Iterable[Record], name: str, request: Request) -> Ta
     """The tests of one provider and prompt, with a run for each repeat."""
     parts = _parts(result for record in results for result in _results(record) or [record])
     chosen = parts[choose_part(parts, request.select, name, "provider")]
-    items = _items(chosen)
-    runs = [_run(result, item, request) for result, item in zip(chosen, items, strict=True)]
+    runs = [_run(r, *names, request) for r, names in zip(chosen, _items(chosen), strict=True)]
     table = replace(table_of_runs(name, runs, request), parts=tuple(parts))
-    if len(set((repeats := Counter(items)).values())) > 1:
+    if len(set((repeats := Counter(run.item for run in runs)).values())) > 1:
         table.notices.append(
-            f"In {name}, {len(items):,} results were merged by their variables into "
+            f"In {name}, {len(runs):,} results were merged by their variables into "
             f"{counted(len(repeats), 'item')}, some with more results than others. Each item "
             "counts once, so the rate may differ from promptfoo's."
         )

@@ -9,6 +9,7 @@ __all__ = ['is_promptfoo_csv', 'read_promptfoo_csv']
 # %% ../../../nbs/files/tools/promptfoo_csv.ipynb #fbe112c8
 import json
 import re
+from collections import ChainMap
 from collections.abc import Iterable, Sequence
 
 from ..columns import Request, Table, folded
@@ -18,23 +19,22 @@ from .promptfoo import CSV_FIELDS, CSV_SCORES, ERROR_REASON, read_promptfoo
 # %% ../../../nbs/files/tools/promptfoo_csv.ipynb #096819c6
 _TITLE = re.compile(r"\[(.*?)\] .*", re.DOTALL)
 _CELL = re.compile(r"\[(PASS|FAIL|ERROR)\](?: \((-?[\d.]+)(?:, ([^\n]*))?\))?\s*(.*)", re.DOTALL)
+_OF_AN_OUTPUT = re.compile(r"status|score|named scores|metric: .*|grader reason|comment").fullmatch
 _RATED = "Manual result (overrides all other grading results)"
 
 
-def _outputs(header: Sequence[str], row: Sequence[str]) -> list[range]:
-    """The columns of each output."""
+def _outputs(header: Sequence[str], row: Sequence[str]) -> list[Sequence[int]]:
+    """The columns of each output, its text first."""
     names = [folded(name) for name in header]
-    starts = [i for i in range(len(names)) if names[i + 1 : i + 4] == _AFTER_AN_OUTPUT]
-    if starts:
+    titled = [i for i, name in enumerate(header) if _TITLE.match(name.strip())]
+    usual = ["status", "score", "named scores"]
+    if starts := [i for i in range(len(names)) if names[i + 1 : i + 4] == usual]:
         return list(map(range, starts, [*starts[1:], len(names)]))
-    cells = ((i, _CELL.match(cell)) for i, cell in enumerate(row[: len(header)]))
-    if not any(cell and (cell[2] or _TITLE.match(header[i])) for i, cell in cells):
-        return []
-    titled = [i for i, name in enumerate(header) if _TITLE.match(name)]
-    return [range(i, i + 1) for i in titled or [i for i, c in enumerate(row) if _CELL.match(c)]]
-
-
-_AFTER_AN_OUTPUT = ["status", "score", "named scores"]
+    if len(titled) == 1 and {"status", "grader reason"} <= set(names):  # Moved in a spreadsheet.
+        return [titled + [i for i, name in enumerate(names) if _OF_AN_OUTPUT(name)]]
+    graded = {i: cell for i, cell in enumerate(map(_CELL.match, row[: len(header)])) if cell}
+    known = any(cell[2] or i in titled for i, cell in graded.items())
+    return [[i] for i in titled or graded] if known else []
 
 
 def is_promptfoo_csv(header: Sequence[str], row: Sequence[str]) -> bool:
@@ -49,27 +49,29 @@ def _number(text: str | None) -> float | None:
         return None
 
 
-def _outcome(names: Sequence[str], cells: Sequence[str]) -> Record:
-    """The part of a result that the cells of one output hold."""
-    fields = dict(zip(names, cells, strict=True))
+def _result(names: Sequence[str], cells: Sequence[str]) -> Record | None:
+    """What the cells of one output say, or None if that provider did not get the test."""
+    fields = dict(zip(map(folded, names), cells, strict=True))
     scores: Record
     if len(cells) > 1:
-        output, status, score = cells[0], cells[1].strip().upper(), cells[2]
-        named = json.loads(cells[3].strip() or "{}")
-        scores = {name: fields[name] for name in names if name in names[1:3] or "Metric: " in name}
+        output, status, score = cells[0], fields["status"].strip().upper(), fields.pop("score", "")
+        named = json.loads(fields.get("named scores", "").strip() or "{}")
+        scores = {key: cell for key, cell in fields.items() if re.match("status$|metric: ", key)}
     else:
-        match = _CELL.match(cells[0])
-        status, score, metrics, output = match.groups("") if match else ("", "", "", cells[0])
-        named = {
-            key: _number(value) for key, value in re.findall(r"(.+?): (\S+?)(?:, |$)", metrics)
-        }
-        scores = {names[0]: f"[{status}]"}
-    result = {"success": status == "PASS", "score": _number(score), "namedScores": named}
+        match = _CELL.match(cells[0].strip())
+        status, score, metrics, output = match.groups("") if match else (cells[0], "", "", "")
+        named = {key: _number(text) for key, text in re.findall(r"(.+?): (\S+?)(?:, |$)", metrics)}
+        scores = dict.fromkeys(fields, f"[{status}]")
+    if not status.strip(" -"):
+        return None
+    title = _TITLE.match(names[0])
+    result: Record = {"success": status == "PASS", "score": _number(score), "namedScores": named}
+    result |= {"provider": {"id": title[1] if title else names[0]}, "response": {"output": output}}
     if status not in ("PASS", "FAIL"):
         result["failureReason"], scores = ERROR_REASON, dict.fromkeys(scores)
-    elif _RATED in fields.get("Grader Reason", output):
+    elif _RATED in fields.get("grader reason", output):
         result["gradingResult"] = {"pass": result["success"], "assertion": {"type": "human"}}
-    return result | {"response": {"output": output}, CSV_SCORES: scores, CSV_FIELDS: fields}
+    return result | {CSV_SCORES: scores, CSV_FIELDS: fields}
 
 
 def read_promptfoo_csv(
@@ -78,21 +80,20 @@ def read_promptfoo_csv(
     """The tests of one provider and prompt, which a wanted column may name in place of `select`."""
     header, rows = [name.strip() for name in header], list(rows)
     outputs = _outputs(header, rows[0])
+    inputs = [i for i, key in enumerate(header) if key and not any(i in span for span in outputs)]
     wanted = {folded(column) for column in request.columns or ()}
-    named = [span for span in outputs if folded(header[span[0]]) in wanted]
+    named = [place for place, span in enumerate(outputs) if folded(header[span[0]]) in wanted]
+    places = named[:1] if named and request.select is None else range(len(outputs))
     results = []
     for row in rows:
-        fields = dict(zip(header[: outputs[0][0]], row, strict=False))
+        fields = {header[i]: row[i] for i in inputs}
         variables = {key: value for key, value in fields.items() if key != "Description"}
         case = {"vars": variables, "description": fields.get("Description") or None}
-        found = [_outcome([header[i] for i in span], [row[i] for i in span]) for span in outputs]
-        beside = {k: v for span in named for k, v in found[outputs.index(span)][CSV_SCORES].items()}
-        for place, (span, result) in enumerate(zip(outputs, found, strict=True)):
-            if request.select is None and named and span != named[0]:
-                continue
-            title = _TITLE.match(header[span[0]])
-            result[CSV_FIELDS] |= fields
-            result[CSV_SCORES] = beside | result[CSV_SCORES]
-            provider = {"id": title[1] if title else header[span[0]]}
-            results.append(result | {"promptIdx": place, "provider": provider, "testCase": case})
+        found = [_result([header[i] for i in span], [row[i] for i in span]) for span in outputs]
+        beside = [other[CSV_SCORES] for place in named if (other := found[place])]
+        for place in places:
+            if result := found[place]:
+                result[CSV_FIELDS] |= fields
+                result[CSV_SCORES] = dict(ChainMap(result[CSV_SCORES], *beside))
+                results.append(result | {"promptIdx": place, "testCase": case})
     return read_promptfoo(results, name, request)

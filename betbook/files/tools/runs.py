@@ -44,7 +44,7 @@ class Run:
     about: Record
     lost: Collection[str] = ()  # The scores that a failure took, with all that lies under them.
     cause: str = ERROR  # Completes "3 runs ...".
-    former: str | None = None  # The name of its item in states of format 1, if another.
+    former: str | None = None  # Another name that a saved state may know its item by.
 
 
 def digest(value: Any, length: int = 8) -> str:

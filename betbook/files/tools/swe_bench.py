@@ -11,10 +11,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from .runs import EVERY_SCORE, Run, digest, table_of_runs
-
 from ..columns import Request, Table, choose_part
 from ..records import Record
+from .runs import EVERY_SCORE, Run, digest, table_of_runs
 from ...ground.errors import InputError
 
 # %% ../../../nbs/files/tools/swe_bench.ipynb #a1d85e8c
@@ -53,7 +52,7 @@ def _statuses(report: Record) -> dict[str, str]:
             statuses.setdefault(instance, status)
     # Predictions for instances outside the run are listed as submitted too.
     rest = [instance for instance in report.get("submitted_ids", ()) if instance not in statuses]
-    if len(statuses) + len(rest) <= report.get("total_instances", len(statuses) + len(rest)):
+    if len(statuses) + len(rest) <= int(report.get("total_instances") or 10**9):
         statuses |= dict.fromkeys(rest, "error" if "unresolved_ids" in report else "unresolved")
     return statuses
 
@@ -97,6 +96,6 @@ def read_swe_bench(reports: Iterable[Record], name: str, request: Request) -> Ta
     runs.sort(key=lambda run: digest(run.item))  # The lists are in the order of the outcome.
     table = table_of_runs(name, runs, request)
     if is_whole:
-        return replace(table, absent=max(report.get("total_instances", 0) - len(runs), 0))
+        return replace(table, absent=max(int(report.get("total_instances") or 0) - len(runs), 0))
     table.cells["item"] = table.cells["item"].str.replace(r"^unnamed \d+$", "", regex=True)
     return replace(table, id=None, has_runs=False, parts=tuple(SPLITS))
