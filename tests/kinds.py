@@ -59,7 +59,7 @@ KINDS = {
     "label-shift-margin": (lambda: LABEL_SHIFT, "binary", {"margin": 0.05}),
     "reference-margin": (lambda: reference("score", "label-shift"), "score", {"margin": 0.05}),
     "reference-imputed": (
-        lambda: reference("words", "label-shift", n=1500),
+        lambda: reference("words", "label-shift", n=3000),
         "words",
         {"method": "imputed"},
     ),

@@ -4,10 +4,12 @@
 __all__ = ['Cells', 'Lines', 'MeanBets', 'bets_near', 'PredictedMean', 'AgainstRate']
 
 # %% ../../nbs/bets/mean.ipynb #3a6d79e8
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .orders import averaged
+from .running import Running
 from .stakes import MOST_AT_RISK, SIGNS, Evidence, Stakes, oriented
 from .wealth import log_sum_exp
 from ..ground.state import Stateful, stored
@@ -60,50 +62,21 @@ def _log_factors(copies: Array, *terms: tuple[Array, Array]) -> Array:
     return total.reshape(shape)
 
 
-class MeanBets(Stateful):
-    """Lines for the mean of values in [0, 1], one set for each entry of `guess`.
+class MeanBets(Running):
+    "Lines for the mean of values in [0, 1], one set for each entry of `guess`."
 
-    The running mean and variance start from `guess` and `variance`, which count as `trust` rows.
-    """
-
-    saved = stored(
-        guess="guess",
-        trust="trust",
-        heights="heights",
-        slopes="slopes",
-        count="count",
-        total="total",
-        yy="yy",
-        yq="yq",
-        qq="qq",
-        variance="variance",
-    )
+    saved = Running.saved | stored(heights="heights", slopes="slopes", variance="variance")
 
     def __init__(self, stakes: Stakes, guess: Array, variance: Array, trust: Array | float) -> None:
-        self.stakes, self.guess, self.trust = stakes, guess, trust
+        super().__init__(guess, variance, trust)
+        self.stakes, self.variance = stakes, variance
         self.heights = np.zeros((*guess.shape, 2, 1)) + stakes.log_shares[..., None, :]
         self.slopes = np.zeros(self.heights.shape)
-        self.count = self.total = np.zeros(guess.shape)
-        # Sums of squares and products about the running mean. A new predictor starts with slope 1.
-        self.yy, self.variance = trust * variance + self.count, variance
-        self.yq = self.qq = 0.1 * self.yy
 
     @property
     def lines(self) -> Lines:
         "The lines now. For the second direction they are in terms of 1 - m."
         return Lines(self.heights, self.slopes)
-
-    @property
-    def mean(self) -> Array:
-        "The running mean with the starting guess mixed in, strictly between 0 and 1."
-        total = np.minimum(np.maximum(self.total, 0), self.count)  # corrections can overshoot
-        return np.asarray((total + self.trust * self.guess) / (self.count + self.trust))
-
-    @property
-    def explained(self) -> Array:
-        "The share of the values' variance that the predictions have accounted for."
-        slope = np.clip(self.yq / self.qq, 0, 1)
-        return np.asarray(np.clip(slope * (2 * self.yq - slope * self.qq) / self.yy, 0, 1))
 
     def add(
         self, y: Array, copies: Array, q: Array | None = None, unlabeled: Cells | None = None
@@ -112,35 +85,36 @@ class MeanBets(Stateful):
         n, centre = copies.sum(axis=-1), self.mean
         most_lost = oriented(centre)
         y = y - centre[..., None]
-        weighted_y = copies * y
-        gained, spread = weighted_y.sum(axis=-1), self.yy
         if q is None or unlabeled is None:
-            stake = self._stakes(spread, most_lost)
+            stake = self._stakes(0.0, most_lost)
             logs = _log_factors(copies, (SIGNS * stake, y))
+            self.observe(y, copies, None, centre)
         else:
-            q, others, other_copies = (
-                q - centre[..., None],
-                unlabeled[0] - centre[..., None],
-                unlabeled[1],
-            )
+            q, others = q - centre[..., None], unlabeled[0] - centre[..., None]
+            other_copies = unlabeled[1]
             ratio = n / other_copies.sum(axis=-1)
-            slope = np.minimum(np.maximum(self.yq / self.qq, 0), 1)
-            epsilon = slope / (1 + ratio)
-            stake = self._stakes(spread - epsilon * (2 * self.yq - slope * self.qq), most_lost)
+            epsilon = self.slope / (1 + ratio)
+            stake = self._stakes(epsilon, most_lost)
             spare = (MOST_AT_RISK - stake * most_lost) / most_lost[..., ::-1, :]
             on_q = SIGNS * np.minimum(stake * epsilon[..., None, None], spare)
             logs = _log_factors(copies, (SIGNS * stake, y), (-on_q, q))
             logs += _log_factors(other_copies, (on_q, others * ratio[..., None]))
-            gained += epsilon * (ratio * np.vecdot(other_copies, others) - np.vecdot(copies, q))
-            self.yq = self.yq + np.vecdot(weighted_y, q)
-            self.qq = self.qq + np.vecdot(copies, q * q)
+            self.observe(y, copies, q, centre)
+            self.total += epsilon * (ratio * np.vecdot(other_copies, others) - np.vecdot(copies, q))
         slopes = stake * n[..., None, None]
         self.heights, self.slopes = self.heights + logs + slopes * most_lost, self.slopes + slopes
-        self.yy = self.yy + np.vecdot(weighted_y, y)
-        self.count, self.total = self.count + n, self.total + gained + n * centre
 
-    def _stakes(self, spread: Array, most_lost: Array) -> Array:
-        self.variance = np.maximum(spread, 0.02 * self.yy) / (self.count + self.trust)
+    def settle(self, batch: Batch, predictor: Predictor) -> None:
+        "Bet on a batch, helped by a `predictor` that has not seen it."
+        x, y, copies = labeled_cells(batch)
+        if batch.N:
+            others, other_copies = unlabeled_cells(batch)
+            self.add(y, copies, predictor.predict(x), (predictor.predict(others), other_copies))
+        else:
+            self.add(y, copies)
+
+    def _stakes(self, epsilon: Array | float, most_lost: Array) -> Array:
+        self.variance = self.noise(epsilon)
         return self.stakes.at(self.variance[..., None, None], most_lost)
 
 
@@ -159,27 +133,38 @@ class PredictedMean(Stateful):
 
     def __init__(self, bets: MeanBets, predictor: Predictor, seed: int) -> None:
         self.bets, self.predictor, self.seed, self.seen = bets, predictor, seed, 0
+        self._ahead: list[dict[str, Any]] = []
+
+    def restore(self, state: dict[str, Any]) -> None:
+        "Go back to a snapshot, and expect nothing."
+        super().restore(state)
+        self._ahead = []
 
     def step(self, batch: Batch) -> None:
         "Bet on one batch, whose rows may be in any order."
         if batch.has_rows and batch.n > max(self.MOST_IN_ONE_PIECE, self.seen):
-            self.read(scrambled(batch, self.seed))
+            self.read(scrambled(batch, [self.seed, 6, self.seen]))
         elif batch.n:
             self._bet(batch)
 
+    def expect(self, sample: Batch) -> None:
+        "Average over the orders of `sample`, whose pieces must be the next batches."
+        # A simulation's many samples are drawn in random order, and are read in that order alone.
+        if sample.realizations == 1 and next(pieces(sample, self.seen)).n < sample.n:
+            rng = np.random.default_rng([self.seed, 2, self.seen])
+            self._ahead = averaged(self.bets, self.predictor, sample, self.seen, rng)
+
     def read(self, sample: Batch) -> None:
         "Bet on a sample whose rows are in random order."
+        self.expect(sample)
         for piece in pieces(sample, self.seen):
             self._bet(piece)
 
     def _bet(self, batch: Batch) -> None:
-        x, y, copies = labeled_cells(batch)
-        if batch.N:
-            others, other_copies = unlabeled_cells(batch)
-            predict = self.predictor.predict
-            self.bets.add(y, copies, predict(x), (predict(others), other_copies))
+        if self._ahead:
+            self.bets.restore(self._ahead.pop(0))
         else:
-            self.bets.add(y, copies)
+            self.bets.settle(batch, self.predictor)
         self.predictor.learn(batch)
         self.seen += batch.n
 

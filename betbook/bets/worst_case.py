@@ -62,7 +62,8 @@ class WorstCase:
 
         self.miss = self.BOX_SHARE * max(alpha, 1e-5)
         box = clopper_pearson(np.array(ones), np.array(sizes), self.miss / 2 / len(sizes))
-        rates = np.sin(np.linspace(*np.arcsin(np.sqrt(box)), self.POINTS, axis=1)) ** 2
+        low, high = np.arcsin(np.sqrt(box))
+        rates = np.sin(np.linspace(low, high, self.POINTS, axis=1)) ** 2
         width = 0.03 if len(sizes) < 3 else 0.2
         means, chances, seen = zip(
             *map(_bins, ones, sizes, rates, [width] * len(sizes)), strict=True

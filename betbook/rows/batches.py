@@ -4,11 +4,11 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Array', 'count_codes', 'Batch', 'CountedBatch', 'labeled_cells', 'unlabeled_cells', 'pieces', 'scrambled']
+__all__ = ['Array', 'count_codes', 'Batch', 'CountedBatch', 'labeled_cells', 'unlabeled_cells', 'pieces', 'sorted_rows',
+           'scrambled', 'shuffled']
 
 # %% ../../nbs/rows/batches.ipynb #b0897359
-import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -74,6 +74,17 @@ class Batch:
             self.x[:, labeled], self.y[:, labeled], self.x_unlabeled[:, unlabeled], self.groups
         )
 
+    def between(self, start: int, stop: int) -> Batch:
+        "The labeled rows from `start` to `stop`, with their share of the unlabeled ones."
+        others = slice(start * self.N // self.n, stop * self.N // self.n)
+        return self.part(slice(start, stop), others)
+
+    def followed_by(self, other: Batch) -> Batch:
+        "These rows, and then the `other` batch's."
+        mine, theirs = ((each.x, each.y, each.x_unlabeled) for each in (self, other))
+        x, y, unlabeled = map(np.hstack, zip(mine, theirs, strict=True))
+        return Batch(x, y, unlabeled, other.groups)
+
 # %% ../../nbs/rows/batches.ipynb #4fa69f01
 class CountedBatch(Batch):
     "A batch known only by its counts, by group and by label. Labels run evenly from 0 to 1."
@@ -112,8 +123,7 @@ def pieces(batch: Batch, seen: int = 0) -> Iterator[Batch]:
     start = 0
     while start < batch.n:
         stop = min(batch.n, start + max(10, (seen + start) // 8))
-        unlabeled = slice(start * batch.N // batch.n, stop * batch.N // batch.n)
-        yield batch.part(slice(start, stop), unlabeled)
+        yield batch.between(start, stop)
         start = stop
 
 # %% ../../nbs/rows/batches.ipynb #23d3c676
@@ -122,18 +132,31 @@ def _sorted_order(*arrays: Array) -> Array:
     return np.lexsort(columns)
 
 
-def scrambled(batch: Batch, seed: int) -> Batch:
-    "The same rows in an order that depends on what they hold, not on how they came."
+def sorted_rows(batch: Batch) -> Batch:
+    "Each realization's rows, sorted."
     rows = []
     for x, y, unlabeled in zip(batch.x, batch.y, batch.x_unlabeled, strict=True):
         order = _sorted_order(x, y)
-        x, y = x[order], y[order]
         unlabeled = np.sort(unlabeled) if x.ndim == 1 else unlabeled[_sorted_order(unlabeled)]
-        digest = hashlib.sha256()
-        for array in (x, y, unlabeled):
-            digest.update((array + 0.0).tobytes())  # as floats, with one kind of zero
-        rng = np.random.default_rng([seed, int.from_bytes(digest.digest())])
-        order = rng.permutation(batch.n)
-        rows.append((x[order], y[order], rng.permutation(unlabeled)))
+        rows.append((x[order], y[order], unlabeled))
     x, y, unlabeled = map(np.stack, zip(*rows, strict=True))
     return Batch(x, y, unlabeled, batch.groups)
+
+
+def scrambled(batch: Batch, seed: int | Sequence[int]) -> Batch:
+    "The same rows in an order that depends on what they hold and on `seed`, not on how they came."
+    rows, rng = sorted_rows(batch), np.random.default_rng(seed)
+    each = np.arange(batch.realizations)[:, None]
+    order, others = (np.stack([rng.permutation(size) for _ in each]) for size in (rows.n, rows.N))
+    return Batch(
+        rows.x[each, order], rows.y[each, order], rows.x_unlabeled[each, others], rows.groups
+    )
+
+
+def shuffled(batch: Batch, orders: int, rng: np.random.Generator, most_unlabeled: int) -> Batch:
+    "One realization's rows in many random orders, each with a sample of the unlabeled ones."
+    rows, others = (
+        np.stack([rng.choice(size, min(size, most), replace=False) for _ in range(orders)])
+        for size, most in ((batch.n, batch.n), (batch.N, most_unlabeled))
+    )
+    return Batch(batch.x[0][rows], batch.y[0][rows], batch.x_unlabeled[0][others], batch.groups)

@@ -20,6 +20,8 @@ from .learners import Fitted
 class Predictor(Stateful):
     "A guess in [0, 1] at E[Y | X], from earlier batches."
 
+    most_orders = 64  # how many copies of it are cheap enough to average over
+
     def predict(self, x: Array) -> Array:
         "A guess for each row."
         raise NotImplementedError
@@ -95,8 +97,8 @@ class Refitted(Predictor):
     saved = stored(recent="recent", training="training", seen="seen", seen_at_fit="seen_at_fit")
     FEWEST_ROWS, ENOUGH_ROWS, MOST_ROWS = 10, 100, 5000
 
-    def __init__(self, fit: Callable[[Array, Array], Any]) -> None:
-        self.fit = fit
+    def __init__(self, fit: Callable[[Array, Array], Any], most_orders: int = 32) -> None:
+        self.fit, self.most_orders = fit, most_orders
         self.recent: tuple[Array, ...] = ()
         self.training: tuple[Array, ...] = ()
         self.seen = self.seen_at_fit = 0
@@ -137,5 +139,6 @@ class Refitted(Predictor):
 def make_predictor(encoder: Encoder, learner: Any, realizations: int) -> Predictor:
     "The predictor that suits this kind of X, or the user's `learner`."
     if encoder.kind == "features" or (learner is not None and encoder.kind != "none"):
-        return Refitted(partial(Fitted, "logistic" if learner is None else learner, encoder))
+        learner = "logistic" if learner is None else learner
+        return Refitted(partial(Fitted, learner, encoder), 16 if learner == "logistic" else 4)
     return Refitted(ScoreCurve) if encoder.kind == "score" else GroupMeans(realizations)

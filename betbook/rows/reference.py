@@ -37,6 +37,8 @@ class Reference:
     `exact=True` ignores the sample's uncertainty, as the paper's experiments do, and warns.
     """
 
+    keeps_order = False  # true in a saved test whose state rests on the order that the rows have
+
     def __init__(
         self,
         x: Any,
@@ -80,6 +82,7 @@ class Reference:
             "assume": self.assume,
             "drift": self.drift,
             "exact": self.exact,
+            "keeps_order": self.keeps_order,
             "encoder": self._encoder.snapshot(),
             "rows": [self.rows.x, self.rows.y, self.rows.x_unlabeled],
         }
@@ -92,6 +95,7 @@ class Reference:
         self._encoder = Encoder(binary=self.assume != "nothing")
         self._encoder.restore(saved["encoder"])
         x, y, x_unlabeled = saved["rows"]
+        self.keeps_order = saved.get("keeps_order", False)
         self.rows = Batch(x, y, x_unlabeled, self._encoder.groups)
         return self
 

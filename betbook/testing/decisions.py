@@ -6,6 +6,8 @@ __all__ = ['Decision']
 # %% ../../nbs/testing/decisions.ipynb #88ad4855
 import math
 
+import numpy as np
+
 from ..bets.auto import log_wealth_for
 from ..ground.state import Stateful, stored
 from ..rows.batches import Array
@@ -33,6 +35,14 @@ class Decision(Stateful):
         "Look at evidence for a rise and for a fall, each from the far edge of any margin."
         log_wealth = float(log_wealth_for(self.alternative, log_sides, self.margin)[0])
         self.look(step, log_wealth, self.direction(log_sides))
+
+    def weigh_p_values(self, step: int, p_values: Array) -> None:
+        "Look at p-values for a rise and for a fall. Unlike wealths, they may not be averaged."
+        log_sides = -np.log(np.maximum(p_values, 1e-300))[None]
+        if self.alternative == "two-sided" and not self.margin:
+            self.look(step, float(log_sides.max()) - math.log(2), self.direction(log_sides))
+        else:
+            self.weigh(step, log_sides)
 
     def look(self, step: int, log_wealth: float, verdict: str) -> None:
         "Look at one wealth, which shows `verdict` if it is great enough."

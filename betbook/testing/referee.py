@@ -5,6 +5,7 @@ __all__ = ['IDLE_WARNING', 'INTEGER_SCORE_WARNING', 'RAN_OUT_WARNING', 'Referee'
 
 # %% ../../nbs/testing/referee.ipynb #1ee6b2d2
 import math
+from collections.abc import Iterator
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
@@ -15,9 +16,10 @@ from ..bets.auto import Auto
 from ..bets.imputed import Imputed
 from ..bets.mixture import ConceptShiftMixture
 from ..ground.state import Stateful, stored
-from ..rows.batches import Batch
+from ..rows.batches import Array, Batch, pieces
 from ..rows.inputs import Group
 from .alarms import CONTRADICTED, UNCHECKED, Alarms
+from .budget import OPEN_SHARE, Budget, Look, caveat
 from .decisions import Decision
 from .doubts import Doubt
 from .estimates import Reading, reading_of
@@ -39,6 +41,11 @@ RAN_OUT_WARNING = (
 )
 
 # %% ../../nbs/testing/referee.ipynb #516aca5b
+def _p_values(log_sides: Array, share: float) -> Array:
+    "What a wealth in each direction is worth as p-values, when it is given `share` of the level."
+    return np.asarray(np.exp(-np.maximum(log_sides[0] + math.log(share), 0)))
+
+
 class Referee(Stateful):
     "Runs one realization of a method, and keeps its score."
 
@@ -58,6 +65,7 @@ class Referee(Stateful):
         free_verdict="free_decision.verdict",
         estimate="estimate",
         interval="interval",
+        budget="budget",
     )
 
     def __init__(
@@ -71,6 +79,7 @@ class Referee(Stateful):
         self.steps = self.labeled = self.unlabeled = self.unlabeled_alone = 0
         self.log_wealth, self.estimate = 0.0, math.nan
         self.interval = (-1.0 if question.is_difference else 0.0, 1.0)
+        self.budget = Budget(question, options, alpha, seed) if options.budget else None
         self.panel: Panel | None = None  # seated once the kind of X is known
 
     if not TYPE_CHECKING:
@@ -106,10 +115,23 @@ class Referee(Stateful):
     def step(self, batch: Batch, look: bool) -> None:
         "Check a batch, and play it."
         self.alarms.step(batch)
-        self.play(batch, look)
+        self._play(batch, batch if look else None)
 
-    def play(self, batch: Batch, look: bool) -> None:
-        "Bet on rows that were checked, and with `look` compare the wealth with its threshold."
+    def read(self, batch: Batch, in_pieces: bool) -> Iterator[bool]:
+        "Check a batch and play it, yielding after each step whether it was looked at."
+        if self.budget:
+            self.budget.admit(batch, self.labeled)
+        self.alarms.step(batch)
+        steps = list(pieces(batch, self.labeled)) if in_pieces else [batch]
+        if len(steps) > 1:
+            self._seated()
+            self.free.new.expect(batch)
+        for step in steps:
+            self._play(step, batch if step is steps[-1] else None)
+            yield step is steps[-1]
+
+    def _play(self, batch: Batch, since_look: Batch | None) -> None:
+        "Bet on `batch`, and take a look if given all the rows since the last one."
         self.steps += 1
         if not (batch.n or batch.N):
             return
@@ -117,13 +139,33 @@ class Referee(Stateful):
         self.labeled, self.unlabeled = self.labeled + batch.n, self.unlabeled + batch.N
         self.log_wealth = float(self.bet.log_wealth[0])
         if batch.n:
-            low, high = (float(end[0]) for end in self.free.interval(self.alpha))
-            self.estimate, self.interval = self._reading().estimate(self.question, low, high)
+            ends = np.ravel(self.free.interval(self.alpha * (OPEN_SHARE if self.budget else 1)))
+            self._measure(ends)
         else:
             self.unlabeled_alone += batch.N
-        if look:
+        if since_look and self.budget:
+            self._look_within(self.budget, since_look, ends if batch.n else None)
+        elif since_look:
             self.decision.look(self.steps, self.log_wealth, self._leaning())
             self.free_decision.weigh(self.steps, self.free.log_sides)
+
+    def _measure(self, ends: Array) -> None:
+        self.estimate, self.interval = self._reading().estimate(self.question, *ends.tolist())
+
+    def _look_within(self, budget: Budget, batch: Batch, ends: Array | None) -> None:
+        p_values = np.ones(2)
+        if ends is not None:
+            reading, spent = self._reading(), self.labeled == budget.size
+            open_ended = Look(_p_values(self.free.log_sides, OPEN_SHARE), ends)
+            estimate = reading.new - (reading.old if budget.old else 0.0)
+            p_values, ends = budget.look(batch, spent, open_ended, estimate)
+            self._measure(ends)
+            self.free_decision.weigh_p_values(self.steps, p_values)
+        if isinstance(self.bet, Auto) and self.bet.evidence is not self.free:
+            shift = self._seated().assuming_a_shift()
+            p_values = np.minimum(2 * p_values, _p_values(shift.log_sides, 0.5))
+        self.decision.weigh_p_values(self.steps, p_values)
+        budget.looks += ((self.steps, self.decision.log_peak),)
 
     def _reading(self) -> Reading:
         free = self.free
@@ -156,7 +198,18 @@ class Referee(Stateful):
             warnings=(*(doubt.message for doubt in doubts), *self._advice()),
             doubts=tuple(doubts),
             margin=self.options.margin,
+            budget=self.options.budget,
+            spent=self.labeled == self.options.budget,
+            exact_test=self.budget.exact_test if self.budget else None,
+            caveat=self._caveat(),
         )
+
+    def _caveat(self) -> str:
+        if not (self.budget and self.labeled):
+            return ""
+        null = 0.0 if self.question.is_difference else self.budget.null
+        gaps = (self.interval[0] - null, self.interval[1] - null)
+        return caveat(self.decision, gaps, self.question.assume, self.labeled == self.budget.size)
 
     def _group_shares(self) -> dict[Group, float]:
         if not (self.labeled and self.question.assume == "concept-shift"):
@@ -170,7 +223,7 @@ class Referee(Stateful):
         return {names[at]: float(logs[at] / total) for at in np.argsort(-logs) if logs[at] > 1e-9}
 
     def _labels_needed(self) -> int | None:
-        if self.decision.stopped_at or not self.labeled or self._ran_out():
+        if self.decision.stopped_at or self.budget or not self.labeled or self._ran_out():
             return None
         alternative, margin = self.options.alternative, self.options.margin or 0.0
         return self._reading().labels_needed(

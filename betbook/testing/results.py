@@ -8,6 +8,7 @@ import math
 import sys
 from dataclasses import dataclass, field
 
+from ..ground.words import counted
 from ..rows.inputs import Group
 from .doubts import Doubt
 
@@ -30,7 +31,9 @@ class Result:
             speaks of some group's rate, not of the overall rate.
         stopped_at: The step, counted from 1, at which the wealth reached 1/alpha, or None.
         log_e_value: The log of the wealth now.
-        p_value: One over the greatest wealth so far. It is valid whenever you look.
+        p_value: One over the greatest wealth so far. It is valid whenever you look. With a budget
+            it comes from a test aimed at the last label, and it alone decides: the wealth is still
+            that of the open-ended bets, and may be under 1/alpha at a rejection.
         alpha: The test's level.
         labeled: The labeled rows so far, not counting the reference.
         unlabeled: The unlabeled rows so far.
@@ -48,6 +51,11 @@ class Result:
         margin: The margin of "non-inferior" and "equivalent", if there is one.
         claim: For an audit, "population" or "these-rows". Its `stopped_at` counts labels.
         exact: Whether every row is labeled in an audit of these rows, so that nothing is estimated.
+        budget: The most labels that the test will take, if there is a limit.
+        spent: Whether no label is left in the budget, so that the test has ended.
+        exact_test: The name of the exact test that took the whole budget in one look, if any did.
+            Of those, only the "stratified test" uses X.
+        caveat: With a budget, why the interval and the verdict differ. Empty if they agree.
     """
 
     verdict: str
@@ -69,10 +77,14 @@ class Result:
     margin: float | None = None
     claim: str | None = None
     exact: bool = False
+    budget: int | None = None
+    spent: bool = False
+    exact_test: str | None = None
+    caveat: str = ""
 
     @property
     def rejected(self) -> bool:
-        "Whether the wealth has ever reached 1/alpha."
+        "Whether the p-value is at most alpha."
         return self.stopped_at is not None
 
     @property
@@ -80,12 +92,25 @@ class Result:
         "The wealth now; infinite once it outgrows a float."
         return math.exp(self.log_e_value) if self.log_e_value < _LARGEST_LOG else math.inf
 
+    @property
+    def evidence(self) -> str:
+        "The figure that decides, beside its threshold."
+        if self.budget is None:
+            return f"{format_wealth(self.log_e_value)} against a threshold of {1 / self.alpha:g}"
+        by = f" ({self.exact_test})" if self.exact_test else ""
+        # Two digits would show a p-value just over alpha as alpha itself.
+        digits = 5 if 0 < self.p_value / self.alpha - 1 < 0.05 else 2
+        return f"p = {self.p_value:.{digits}g}{by} against a level of {self.alpha:g}"
+
     def _verdict_line(self) -> str:
         if not self.rejected and self.exact:
             return "Verdict: undecided. Every row is labeled, and the rate is exactly as shown."
         if not self.rejected:
             other = "a change beyond the margin" if self.margin else "no change"
-            return f"Verdict: undecided. That is a lack of evidence, not evidence of {other}."
+            state = (
+                f"not shown within {counted(self.labeled, 'label')}" if self.spent else "undecided"
+            )
+            return f"Verdict: {state}. That is a lack of evidence, not evidence of {other}."
         where = " in at least one group" if self.assume == "concept-shift" else ""
         where = f" within a margin of {self.margin:g}" if self.margin else where
         when = f"{'label' if self.claim else 'step'} {self.stopped_at:,}"
@@ -100,10 +125,11 @@ class Result:
             lines.append(
                 f"{name}: {estimate} ({100 * (1 - self.alpha):g}% interval {low} to {high})."
             )
+        lines += [self.caveat] if self.caveat else []
+        of = f" (of a budget of {self.budget:,})" if self.budget else ""
         lines.append(
-            f"Evidence: {format_wealth(self.log_e_value)} against a threshold of "
-            f"{1 / self.alpha:g}, "
-            f"from {self.labeled:,} labeled and {self.unlabeled:,} unlabeled rows."
+            f"Evidence: {self.evidence}, "
+            f"from {self.labeled:,} labeled{of} and {self.unlabeled:,} unlabeled rows."
         )
         if self.groups:
             leaders = ", ".join(f"{g!r} {share:.0%}" for g, share in list(self.groups.items())[:5])

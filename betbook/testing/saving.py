@@ -4,19 +4,21 @@
 __all__ = ['FORMAT', 'VERSION', 'dump_null', 'load_null', 'describe_code', 'dump_test', 'load_test']
 
 # %% ../../nbs/testing/saving.ipynb #61c38075
+import hashlib
 import re
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 from ..bets.reuse import ReuseCheck
 from ..bets.sampling import carried_over
-
 from ..ground.errors import InputError
 from ..ground.state import pack, stored, unpack
 from ..ground.storage import sealed, unsealed
-from ..rows.batches import Array
+from ..rows.batches import Array, Batch, sorted_rows
 from ..rows.nulls import ConceptShift, LabelShift, Paired, Rate
 from ..rows.reference import Reference
 from .methods import Null
@@ -79,6 +81,7 @@ def dump_test(null: Null, referee: Referee, history: Array) -> dict[str, Any]:
         "M": options.M,
         "effect": options.effect,
         "margin": options.margin,
+        "budget": options.budget,
         "learner": describe_code(options.learner),
         "score": describe_code(options.score),
     }
@@ -86,9 +89,21 @@ def dump_test(null: Null, referee: Referee, history: Array) -> dict[str, Any]:
     return sealed("test", VERSION, pack(body | {"history": history}))
 
 
-def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
-    sampling = carried_over(**state["sampling_check"])
-    return state | {"sampling_check": sampling.snapshot(), "reuse_check": ReuseCheck().snapshot()}
+def _order_of_version_1(rows: Batch, seed: int) -> Batch:
+    "A reference's rows in the order that a version-1 state's dealer and buckets refer to."
+    rows, digest = sorted_rows(rows), hashlib.sha256()
+    for array in (rows.x, rows.y, rows.x_unlabeled):
+        digest.update((array + 0.0).tobytes())
+    rng = np.random.default_rng([seed, int.from_bytes(digest.digest())])
+    order, others = rng.permutation(rows.n), rng.permutation(rows.N)
+    return Batch(rows.x[:, order], rows.y[:, order], rows.x_unlabeled[:, others], rows.groups)
+
+
+def _from_version_1(state: dict[str, Any], null: Null, seed: int) -> dict[str, Any]:
+    if isinstance(null, Reference):
+        null.rows, null.keeps_order = _order_of_version_1(null.rows, seed), True
+    sampling, reuse = carried_over(**state["sampling_check"]), ReuseCheck()
+    return state | {"sampling_check": sampling.snapshot(), "reuse_check": reuse.snapshot()}
 
 
 @contextmanager
@@ -105,7 +120,9 @@ def load_test(saved: Any, learner: Any, score: Any) -> Iterator[tuple[dict[str, 
                     f"pass the same {name} to load it"
                 )
         given = {"null": load_null(body["null"]), "learner": learner, "score": score}
-        state = _from_version_1(body["state"]) if saved["version"] == 1 else body["state"]
+        state = {"budget": None} | body["state"]
+        if saved["version"] == 1:
+            state = _from_version_1(state, given["null"], settings["seed"])
         yield settings | given, state, body["history"]
     except InputError:
         raise

@@ -18,7 +18,7 @@ import numpy as np
 from ..bets.imputed import Score
 from ..ground.errors import InputError, checked_count, checked_probability
 from ..ground.storage import locked, read_json, write_atomically
-from ..rows.batches import Batch, pieces, scrambled
+from ..rows.batches import scrambled
 from .methods import Null, Options, check_fit, question_about
 from .referee import Referee
 from .results import Result
@@ -46,6 +46,8 @@ class SequentialTest:
         score: For `imputed`, a function `score(predictions, gamma)` in place of the paper's K.
         margin: For "auto", ask whether the new rate is worse by less than this: "non-inferior".
             With "two-sided", ask whether it differs by less than this: "equivalent".
+        budget: For "auto", the most labels that there will ever be. The test is then far stronger
+            at that last label, and ends there. For one look, give all the labels in one batch.
     """
 
     def __init__(
@@ -61,9 +63,10 @@ class SequentialTest:
         effect: float | None = None,
         score: Score | None = None,
         margin: float | None = None,
+        budget: int | None = None,
     ) -> None:
         self._null, seed = null, checked_count("seed", seed)
-        options = Options(alternative, M, learner, effect, score, margin)
+        options = Options(alternative, M, learner, effect, score, margin, budget)
         question = question_about(null, seed)
         check_fit(method, question, options)
         self._referee = Referee(
@@ -83,7 +86,7 @@ class SequentialTest:
         """Bet on a whole sample, such as a file, whose order may mean something.
 
         The result does not depend on the order of the rows. They are read in several steps, and
-        the wealth is compared with 1/alpha once, after the last.
+        there is one look, after the last.
         """
         return self._update(x, y, x_unlabeled, ordered=False)
 
@@ -92,24 +95,16 @@ class SequentialTest:
         before, length = referee.snapshot(), len(self._history)
         try:
             batch = referee.encoder.batch(x, y, x_unlabeled)
-            batch = batch if ordered else scrambled(batch, referee.seed)
-            referee.alarms.step(batch)
-            steps = [batch] if ordered else list(pieces(batch, referee.labeled))
-            for step in steps:
-                self._step(step, look=step is steps[-1])
+            if not ordered:
+                batch = scrambled(batch, [referee.seed, 1, referee.steps])
+            for looked in referee.read(batch, in_pieces=not ordered):
+                counts, wealth = (referee.labeled, referee.unlabeled), referee.log_wealth
+                self._history.extend((*counts, wealth, looked, referee.estimate, *referee.interval))
             return referee.result()
         except BaseException:
             referee.restore(before)
             del self._history[length:]
             raise
-
-    def _step(self, batch: Batch, look: bool) -> None:
-        referee = self._referee
-        referee.play(batch, look)
-        counts = (referee.labeled, referee.unlabeled)
-        self._history.extend(
-            (*counts, referee.log_wealth, look, referee.estimate, *referee.interval)
-        )
 
     @property
     def null(self) -> Null:
@@ -137,6 +132,11 @@ class SequentialTest:
         return self._referee.options.margin
 
     @property
+    def budget(self) -> int | None:
+        "The most labels that the test will take, if there is a limit."
+        return self._referee.options.budget
+
+    @property
     def seed(self) -> int:
         "The seed of every random choice."
         return self._referee.seed
@@ -161,7 +161,11 @@ class SequentialTest:
         table = table.astype({"labeled": int, "unlabeled": int, "looked": bool})
         table.insert(0, "step", np.arange(1, len(table) + 1))
         logs = table["log_e_value"].to_numpy()
-        peak = np.maximum.accumulate(np.where(table["looked"], logs, 0).clip(min=0))
+        judged = np.where(table["looked"], logs, 0).clip(min=0)
+        if self._referee.budget:
+            looks = dict(self._referee.budget.looks)
+            judged = np.array([looks.get(step, 0.0) for step in table["step"]])
+        peak = np.maximum.accumulate(judged)
         with np.errstate(over="ignore"):
             return table.assign(
                 e_value=np.exp(logs),
@@ -173,7 +177,7 @@ class SequentialTest:
         "The wealth against its threshold, as an Altair chart."
         from betbook.views.charts.wealth import wealth_chart
 
-        return wealth_chart(self.history, self.alpha)
+        return wealth_chart(self.history, self.alpha, self.budget)
 
     def to_dict(self) -> dict[str, Any]:
         "The whole test in the types of strict JSON."

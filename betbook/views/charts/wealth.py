@@ -47,9 +47,12 @@ def _wealth_text(power_of_ten: str) -> str:
     )
 
 
-def wealth_chart(history: pd.DataFrame, alpha: float) -> alt.LayerChart:
+def wealth_chart(history: pd.DataFrame, alpha: float, budget: int | None = None) -> alt.LayerChart:
     """The wealth of a test on a log scale, with its threshold and the look that reached it."""
-    log_wealth = history["log_e_value"].astype(float)
+    log_wealth, name = history["log_e_value"].astype(float), ("Wealth", "e-value, log scale")
+    if budget:  # the p-value decides
+        history = history[history["looked"]]
+        log_wealth, name = -np.log(history["p_value"]), ("1 / p-value", "log scale")
     path = history[["step", "labeled", "unlabeled"]].assign(
         log10_wealth=(log_wealth / math.log(10)).where(np.isfinite(log_wealth))
     )
@@ -62,9 +65,9 @@ def wealth_chart(history: pd.DataFrame, alpha: float) -> alt.LayerChart:
         .transform_calculate(wealth=_wealth_text("datum.log10_wealth"))
         .encode(
             x=_progress_axis(history),
-            y=alt.Y("log10_wealth:Q", title="Wealth (e-value, log scale)", axis=axis),
+            y=alt.Y("log10_wealth:Q", title="{} ({})".format(*name), axis=axis),
             order="step:Q",
-            tooltip=[*_PROGRESS, alt.Tooltip("wealth:N", title="Wealth")],
+            tooltip=[*_PROGRESS, alt.Tooltip("wealth:N", title=name[0])],
         )
     )
     layers = [
