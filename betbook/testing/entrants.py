@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..rows.batches import Array
+from ..rows.inputs import Encoder
 
 # %% ../../nbs/testing/entrants.ipynb #4fd71014
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,13 @@ class Entrant:
     def is_labeled(self) -> Array:
         return np.asarray(~np.isnan(self.labels))
 
+    def coded(self) -> tuple[Array, Encoder]:
+        "The signals of all rows as a batch holds them, and the encoder that read them."
+        encoder = Encoder()
+        if not self.signals.size:
+            return np.zeros((1, len(self.items)), np.intp), encoder
+        return encoder.batch(None, None, self.signals).x_unlabeled, encoder
+
     def with_lost_as(self, worst: Array) -> Entrant:
         "The same rows, with `least` or `most` in place of the labels that were lost."
         return replace(self, labels=np.where(np.isnan(worst), self.labels, worst))
@@ -70,10 +78,9 @@ def merged(before: Entrant, now: Entrant, run: int) -> tuple[Entrant, int]:
 class Lineup:
     "Where each system's items lie among those that several systems have."
 
-    def __init__(self, entrants: Sequence[Entrant]) -> None:
-        everything = np.concatenate([entrant.items for entrant in entrants])
-        codes, self.items = pd.factorize(everything, sort=True)
-        ends = np.cumsum([len(entrant.items) for entrant in entrants])
+    def __init__(self, items: Sequence[Array]) -> None:
+        codes, self.items = pd.factorize(np.concatenate(items), sort=True)
+        ends = np.cumsum([len(own) for own in items])
         self.codes = np.split(codes, ends[:-1])  # Each system's places in `items`.
         shared = np.bincount(codes) > 1
         self.shared = int(shared.sum())
