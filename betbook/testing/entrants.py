@@ -4,11 +4,11 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Entrant', 'merged', 'Lineup']
+__all__ = ['COLUMNS', 'Entrant', 'merged', 'Lineup', 'with_losses']
 
 # %% ../../nbs/testing/entrants.ipynb #6e872cc2
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,9 @@ from ..rows.batches import Array
 from ..rows.inputs import Encoder
 
 # %% ../../nbs/testing/entrants.ipynb #4fd71014
+COLUMNS = ("items", "labels", "least", "most", "runs", "late")
+
+
 @dataclass(frozen=True, eq=False)
 class Entrant:
     "One system's rows, an entry an item."
@@ -28,6 +31,7 @@ class Entrant:
     most: Array  # The same, taken as 1.
     runs: Array
     late: Array
+    unrun: int = 0  # Items that were lost whole, ids and all.
 
     @classmethod
     def of(cls, items: Array, labels: Array, signals: pd.DataFrame | None = None) -> Entrant:
@@ -35,12 +39,11 @@ class Entrant:
         nothing, count = np.full(len(items), np.nan), len(items)
         signals = pd.DataFrame(index=range(count)) if signals is None else signals
         runs, late = np.zeros(count, np.int32), np.zeros(count, bool)
-        return cls(np.asarray(items), labels + 0.0, signals, nothing, nothing, runs, late)
+        return cls(items.astype(np.uint64), labels + 0.0, signals, nothing, nothing, runs, late)
 
     def __getitem__(self, rows: Array) -> Entrant:
-        columns = {field.name: getattr(self, field.name) for field in fields(self)}
-        signals = columns.pop("signals").iloc[rows].reset_index(drop=True)
-        return Entrant(signals=signals, **{name: each[rows] for name, each in columns.items()})
+        columns = {name: getattr(self, name)[rows] for name in COLUMNS}
+        return replace(self, signals=self.signals.iloc[rows].reset_index(drop=True), **columns)
 
     @property
     def is_labeled(self) -> Array:
@@ -53,10 +56,6 @@ class Entrant:
             return np.zeros((1, len(self.items)), np.intp), encoder
         return encoder.batch(None, None, self.signals).x_unlabeled, encoder
 
-    def with_lost_as(self, worst: Array) -> Entrant:
-        "The same rows, with `least` or `most` in place of the labels that were lost."
-        return replace(self, labels=np.where(np.isnan(worst), self.labels, worst))
-
 # %% ../../nbs/testing/entrants.ipynb #b1b6cec3
 def merged(before: Entrant, now: Entrant, run: int) -> tuple[Entrant, int]:
     "`before` with what is new in `now`, and the number of counted labels that `now` would change."
@@ -67,12 +66,12 @@ def merged(before: Entrant, now: Entrant, run: int) -> tuple[Entrant, int]:
     has_news = ~counted & (again.is_labeled | ~np.isnan(again.least))
     again, new = replace(again, late=again.is_labeled), replace(new, runs=new.runs + run)
     columns = {}
-    for name in ("items", "labels", "least", "most", "runs", "late"):
+    for name in COLUMNS:
         columns[name] = np.concatenate([getattr(before, name), getattr(new, name)])
         if name != "runs":
             columns[name][places[has_news]] = getattr(again, name)[has_news]
     signals = pd.concat([before.signals, new.signals], ignore_index=True)
-    return Entrant(signals=signals, **columns), int(changed.sum())
+    return Entrant(signals=signals, unrun=now.unrun, **columns), int(changed.sum())
 
 # %% ../../nbs/testing/entrants.ipynb #0b784175
 class Lineup:
@@ -103,3 +102,28 @@ class Lineup:
             group = (own + 1 - table[first:].take(self.columns[first], axis=1)) / 2
             group[0] = own
             yield group
+
+# %% ../../nbs/testing/entrants.ipynb #67b8dd2c
+def with_losses(entrants: Sequence[Entrant]) -> list[Entrant]:
+    "The entrants with a row for every lost label, and `least` and `most` filled in."
+    lineup = Lineup([entrant.items for entrant in entrants])
+    has_label = [own[e.is_labeled] for own, e in zip(lineup.codes, entrants, strict=True)]
+    labels = np.bincount(np.concatenate(has_label), minlength=len(lineup.items))
+    expected, completed = lineup.items[2 * labels > len(entrants) - 1], []
+    for entrant in entrants:
+        is_expected, absent = (
+            np.isin(entrant.items, expected),
+            np.setdiff1d(expected, entrant.items),
+        )
+        if 2 * len(absent) > len(expected) and not entrant.unrun:
+            absent = absent[:0]
+        absent = np.append(absent, np.arange(max(entrant.unrun - len(absent), 0), dtype=np.uint64))
+        # A row that is not there borrows the signal and the run of one that is.
+        size = len(entrant.items)
+        whole = entrant[np.arange(size + len(absent)) % size]
+        whole.items[size:], whole.labels[size:], whole.least[size:] = absent, np.nan, np.nan
+        lost = np.append(is_expected, np.ones(len(absent), bool))
+        lost &= ~whole.is_labeled & np.isnan(whole.least)
+        whole.least[lost], whole.most[lost] = 0, 1
+        completed.append(whole)
+    return completed
