@@ -126,6 +126,7 @@ TABLE = [
     (RATE, "--method lr_y", USED),
     (f"{SHIFT} --method imputed", "--seed 1", USED),
     (RATE, "--margin 0.1", USED),
+    (RATE, "--by half", USED),
     (RATE, "--keep-order", USED),
     (RATE, "--state state.json", USED),
     (RATE, "--all-new", REFUSED),

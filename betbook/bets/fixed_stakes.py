@@ -31,7 +31,7 @@ def grid_counts(values: Array, steps: int, groups: Array | None = None, count: i
 def log_wealth_above(copies: Array, mean: Array | float, stakes: Stakes) -> Array:
     "The log wealth against a mean of at most `mean`, from each row of `grid_counts`."
     m, seen = np.asarray(mean)[..., None], copies.reshape(-1, copies.shape[-1]).any(axis=0)
-    gains = np.flatnonzero(seen) / (len(seen) - 1) - m
+    gains = np.flatnonzero(seen) / (copies.shape[-1] - 1) - m
     payoffs = np.log1p(gains[..., None] * stakes.at(m * (1 - m), m)[..., None, :])
     return log_sum_exp(np.vecmat(copies[..., seen], payoffs) + stakes.log_shares)
 

@@ -73,7 +73,7 @@ def _rank_once(board: Board, rng: np.random.Generator) -> tuple[bool, int, float
         findings = best_of(league.weigh(entrants), findings)
     beats = league.order(findings).beats  # Nothing is taken back, so the last look has every error.
     missed = (findings.low > rates) | (findings.high < rates)
-    wrong = missed.any() or (beats & (rates[:, None] <= rates)).any()
+    wrong = bool(missed.any() or (beats & (rates[:, None] <= rates)).any())
     if board.rates != "spread":
         return wrong, beats.sum(), np.nan
     return wrong, beats.sum(), pairs_by_holm(np.array([own.labels for own in whole]), ALPHA)
@@ -89,7 +89,7 @@ def leaderboards(
     realizations: int = 2000, seed: int = 0, workers: int | None = None, address: str | None = None
 ) -> pd.DataFrame:
     "A row for each kind of leaderboard. The slower kinds get a part of the `realizations`."
-    boards = {}
+    boards: dict[Board, int] = {}
     for rates, gap in [("equal", 0.0), ("tiers", 0.15)]:
         boards |= {
             Board(rates, 3, 1000, gap): 1,

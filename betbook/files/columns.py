@@ -141,9 +141,9 @@ def choose_columns(request: Request, names: Sequence[str], file: str) -> dict[st
 class PartError(InputError):
     """A file has `parts`, and none of them was selected."""
 
-    def __init__(self, message: str, parts: Iterable[str] = ()) -> None:
+    def __init__(self, message: str, parts: Iterable[str] = (), noun: str = "part") -> None:
         super().__init__(message)
-        self.parts = tuple(parts)
+        self.parts, self.noun = tuple(parts), noun
 
 
 def choose_part(parts: Collection[str], select: str | None, file: str, noun: str) -> str:
@@ -156,6 +156,7 @@ def choose_part(parts: Collection[str], select: str | None, file: str, noun: str
         f"{file} has {problem}. Choose one with --select (or --reference-select): "
         f"{listed(parts, most=20)}.",
         parts,
+        noun,
     )
 
 # %% ../../nbs/files/columns.ipynb #dfc39167

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from .judge import labels_saved
 from .progress import Progress
+from .slices import Slice, slice_doubts, slice_standings
 from ..testing.doubts import Doubt
 from ..testing.results import Result
 
@@ -42,26 +43,42 @@ class Comparison:
         """As `Result.verdict`. Check `in_doubt` before you act on it."""
         return self.result.verdict
 
-    @property
+    @cached_property
     def doubts(self) -> tuple[Doubt, ...]:
         """Every reason why the verdict may be false, from the test and from the files."""
-        return tuple(dict.fromkeys([*self.result.doubts, *self.file_doubts]))
+        in_slices = slice_doubts(self.progress, self.slices)
+        return tuple(dict.fromkeys([*self.result.doubts, *self.file_doubts, *in_slices]))
 
     @property
     def in_doubt(self) -> bool:
         return bool(self.doubts)
 
+    @cached_property
+    def slices(self) -> tuple[Slice, ...]:
+        """With `by`, where each slice stands, worst first."""
+        return slice_standings(self.progress)
+
+    @property
+    def failing_slices(self) -> list[str]:
+        """The slices that keep the required verdict from passing.
+
+        With a margin every slice must have that verdict. Otherwise none may have the opposite.
+        """
+        if self.progress.settings.margin:
+            return [own.name for own in self.slices if own.verdict != self.required]
+        opposite = {"higher": "lower", "lower": "higher"}.get(self.required or "")
+        return [own.name for own in self.slices if own.verdict == opposite]
+
     @property
     def passed(self) -> bool | None:
         """Whether the verdict is the one required, with no doubt. None if none was required."""
-        return (
-            None if self.required is None else self.verdict == self.required and not self.in_doubt
-        )
+        is_met = self.verdict == self.required and not (self.in_doubt or self.failing_slices)
+        return None if self.required is None else is_met
 
     @property
     def warnings(self) -> list[str]:
         """The test's warnings, then the notices about the files. Every doubt is among them."""
-        doubts = (doubt.message for doubt in self.file_doubts)
+        doubts = (doubt.message for doubt in self.doubts)
         return list(dict.fromkeys([*self.result.warnings, *self.notices, *doubts]))
 
     @property
@@ -104,4 +121,4 @@ class Comparison:
         return self.summary().text()
 
     def _repr_html_(self) -> str:
-        return self.summary().brief().html()
+        return "".join(brief.html() for brief in self.summary().briefs())

@@ -8,12 +8,14 @@ __all__ = ['check_outputs', 'compare']
 
 # %% ../../nbs/jobs/compare.ipynb #d64cb191
 import os
+import re
 from contextlib import nullcontext
 from typing import Any
 
 import pyarrow as pa
 
 from ..files.items import Rows
+from ..files.keys import any_of
 from ..files.ledger import FileLedger, IdLedger, digest, marks_of
 from ..files.streams import display_name
 from ..ground.errors import InputError
@@ -24,6 +26,7 @@ from .flags import check_keywords, refuse, takes_flags
 from .progress import Progress, load_progress, save_progress
 from .reading import file_names, read_systems
 from .settings import Look, Settings
+from .slices import add_to_slices
 from .sources import Sources
 from ..testing.doubts import Doubt
 
@@ -91,6 +94,10 @@ def _run(sources: Sources, settings: Settings, look: Look) -> Comparison:
         id=earlier.id if earlier else None,
         find_id=bool(look.state) and not earlier,
         all_new=look.all_new,
+        carry=settings.by or (),
+        reference_carry=re.compile(any_of([settings.by]))
+        if settings.by and settings.pair_on
+        else None,
     )
     pa.default_memory_pool().release_unused()  # Arrow would keep the room that the text took.
     if old is not None and settings.assume != "nothing":
@@ -112,6 +119,8 @@ def _run(sources: Sources, settings: Settings, look: Look) -> Comparison:
     intake = progress.add(
         rows, file_names(sources.files, look.state), look.keep_order, look.all_new, old
     )
+    if settings.by:
+        add_to_slices(progress, rows, intake.take, old, look)
     lost = progress.losses.finding(progress.test.result)
     notices = [*intake.notices, *rows.notices, *(() if old is None else old.notices), lost]
     named = {"New": sources.files, "Old": sources.reference}

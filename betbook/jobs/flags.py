@@ -12,7 +12,7 @@ import difflib
 import glob
 import inspect
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import MISSING, dataclass, field, fields
 from inspect import Parameter
 from numbers import Real
@@ -135,6 +135,15 @@ class Flags:
         """The flags of this class among `values`, such as `vars` of what the parser gave."""
         return cls(**{name: values[name] for name in declared(cls) if name in values})
 
+    def check_same(self, earlier: Self, state: str) -> None:
+        """Refuse to continue the test in `state` if it began with other settings."""
+        for name in declared(type(self)):
+            if getattr(self, name) != getattr(earlier, name):
+                raise InputError(
+                    f"The test in {state} began with {earlier.as_typed(name)}, and cannot go on "
+                    f"with {self.as_typed(name)}. Give the same flags, or start a new --state."
+                )
+
     def as_typed(self, name: str) -> str:
         """One flag with its value, for a message."""
         value = getattr(self, name)
@@ -162,12 +171,14 @@ def refuse(conflicts: Mapping[str, Any]) -> None:
 Job = TypeVar("Job", bound=Callable[..., Any])
 
 
-def takes_flags(*classes: type[Flags]) -> Callable[[Job], Job]:
+def takes_flags(*classes: type[Flags], without: Collection[str] = ()) -> Callable[[Job], Job]:
     """Document a function of `(files, **flags)`, which should call `check_keywords` first."""
 
     def documented(job: Job) -> Job:
         keywords, lines = [], [inspect.cleandoc(job.__doc__ or ""), "", "Args:"]
         for name, about in declared(*classes).items():
+            if name in without:
+                continue
             how = Parameter.POSITIONAL_OR_KEYWORD if name == "files" else Parameter.KEYWORD_ONLY
             default = Parameter.empty if about.default is MISSING else about.default
             keywords.append(Parameter(name, how, default=default))

@@ -108,6 +108,7 @@ class Progress:
     doubts: list[Doubt] = field(default_factory=list)  # About the rows that were counted.
     losses: Losses = field(default_factory=Losses)
     agreement: Tally = field(default_factory=Tally)  # Of the predictor with the labels.
+    slices: dict[str, Progress | None] = field(default_factory=dict)  # Under --by.
 
     @classmethod
     def begin(cls, settings: Settings, old: Rows | None) -> Progress:
@@ -205,12 +206,14 @@ def stored_progress(progress: Progress) -> dict[str, Any]:
         "agreement": _stored(progress.agreement),
         "doubts": [(doubt.code, doubt.message) for doubt in progress.doubts],
     }
-    return {**pack(body), "test": progress.test.to_dict(), "losses": progress.losses.to_dict()}
+    slices = [[name, part and stored_progress(part)] for name, part in progress.slices.items()]
+    tests = {"test": progress.test.to_dict(), "losses": progress.losses.to_dict(), "slices": slices}
+    return {**pack(body), **tests}
 
 
 def restored_progress(stored: dict[str, Any]) -> Progress:
     """The inverse of `stored_progress`. A setting that is not there takes its default."""
-    body = unpack(stored | {"test": None, "losses": None})
+    body = unpack(stored | {"test": None, "losses": None, "slices": None})
     return Progress(
         Settings(**body["settings"]),
         SequentialTest.from_dict(stored["test"]),
@@ -223,6 +226,7 @@ def restored_progress(stored: dict[str, Any]) -> Progress:
         agreement=_restored(Tally, body.get("agreement", {})),
         doubts=[Doubt(*doubt) for doubt in body.get("doubts", ())],
         losses=Losses.from_dict(stored["losses"]) if "losses" in stored else Losses(),
+        slices={name: part and restored_progress(part) for name, part in stored.get("slices", ())},
     )
 
 

@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Settings', 'Look']
+__all__ = ['MOST_SLICES', 'Settings', 'Look']
 
 # %% ../../nbs/jobs/settings.ipynb #5b76ef52
 import os
@@ -12,8 +12,8 @@ import warnings
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
-from ..ground.errors import BetbookWarning, InputError, checked_choice, checked_probability
-from .flags import ANSWER, RUNS, TEST, Flags, declared, flag
+from ..ground.errors import BetbookWarning, checked_choice, checked_probability
+from .flags import ANSWER, RUNS, TEST, Flags, flag
 from .sources import Layout
 
 if TYPE_CHECKING:  # `--help` reads this module, so what needs NumPy is imported on use.
@@ -22,6 +22,9 @@ if TYPE_CHECKING:  # `--help` reads this module, so what needs NumPy is imported
     from betbook.testing.sequential import SequentialTest
 
 # %% ../../nbs/jobs/settings.ipynb #d8f759a2
+MOST_SLICES = 1000
+
+
 @dataclass(frozen=True)
 class Settings(Layout):
     """The flags that define a test. Without a `rate`, the old system is a reference file."""
@@ -63,6 +66,9 @@ class Settings(Layout):
         "D",
         'ask "no worse than by D?", as 0.02; with --alternative two-sided, "the same within D?"',
         kind=float,
+    )
+    by: str | None = flag(
+        TEST, "COL", f"also give a verdict for each value of this column, at most {MOST_SLICES:,}"
     )
 
     def conflicts(self) -> dict[str, Any]:
@@ -114,15 +120,6 @@ class Settings(Layout):
         return {"greater": ("higher",), "less": ("lower",)}.get(
             self.alternative, ("higher", "lower")
         )
-
-    def check_same(self, earlier: Settings, state: str) -> None:
-        """Refuse to continue the test in `state` if it began with other settings."""
-        for name in declared(type(self)):
-            if getattr(self, name) != getattr(earlier, name):
-                raise InputError(
-                    f"The test in {state} began with {earlier.as_typed(name)}, and cannot go on "
-                    f"with {self.as_typed(name)}. Give the same flags, or start a new --state."
-                )
 
     def null(self, old: Rows | None) -> Null:
         """What is to be disproved. `old` are the rows of an unpaired reference."""

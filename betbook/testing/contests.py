@@ -11,7 +11,7 @@ import numpy as np
 
 from ..bets.exact import clopper_pearson, mcnemar_p
 from ..bets.fixed_stakes import grid_counts, log_wealth_above, lower_bounds
-from ..bets.stakes import Stakes, shares_around
+from ..bets.stakes import EFFECT_SIZES, Stakes, shares_around
 from ..rows.batches import Array
 from .entrants import Entrant, Lineup
 
@@ -40,7 +40,7 @@ def plain_means(entrants: Sequence[Entrant]) -> Array:
     return np.array([own.mean() if len(own) else np.nan for own in labels])
 
 # %% ../../nbs/testing/contests.ipynb #d9083109
-STAKES = Stakes(shares=shares_around(0.16))
+STAKES = Stakes(shares=0.8 * shares_around(0.2) + 0.2 * (EFFECT_SIZES.max() == EFFECT_SIZES))
 _GRID = 256
 
 

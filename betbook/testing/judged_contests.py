@@ -11,11 +11,11 @@ import numpy as np
 from ..bets.deadline import deadline_stake
 from ..bets.fixed_stakes import grid_counts
 from ..bets.mean import Lines, MeanBets, bets_near
-from ..bets.stakes import MOST_AT_RISK, Stakes
+from ..bets.stakes import MOST_AT_RISK, Stakes, shares_around
 from ..rows.batches import Array, Batch, count_codes
 from ..rows.inputs import Encoder
 from ..rows.predictors import make_predictor
-from .contests import STAKES, Findings, p_table
+from .contests import Findings, p_table
 from .entrants import Entrant, Lineup
 
 # %% ../../nbs/testing/judged_contests.ipynb #2e34f92c
@@ -94,6 +94,9 @@ class _LastLook(Stakes):
         self.left = np.maximum(self.labels - bets.count[:, None, None], 1)
 
 # %% ../../nbs/testing/judged_contests.ipynb #d87bc375
+_STAKES = Stakes(shares=shares_around(0.16))
+
+
 def _bets_in_one_order(
     entrants: Sequence[Entrant],
     forecasters: Sequence[_Forecaster],
@@ -118,7 +121,7 @@ def _bets_in_one_order(
         contests = zip(lineup.contests(labels), lineup.contests(guesses), pieces, strict=True)
         for first, (y, q, own_pieces) in enumerate(contests):
             if first == len(groups):
-                stakes = STAKES if bar is None else _LastLook((y >= 0).sum(axis=1), miss)
+                stakes = _STAKES if bar is None else _LastLook((y >= 0).sum(axis=1), miss)
                 groups.append(bets_near(np.full(len(y), 0.5), stakes, most_trust=3))
             bets = groups[first]
             for values, copies, guessed, *others in _in_cells(y, q, own_pieces) if y.size else ():

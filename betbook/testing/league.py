@@ -60,16 +60,15 @@ class League:
         labeled = overlaps([entrant.is_labeled for entrant in entrants], lineup)
         rows = overlaps([np.ones(len(entrant.items)) for entrant in entrants], lineup)
         predicted = (3 * rows > 4 * labeled) & has_judge
-        if self.final:
-            scored = np.array([(entrant.labels % 1 > 0).any() for entrant in entrants])
-            predicted |= scored | scored[:, None]
         plain = (exactly if self.final else by_counts)(entrants, lineup, miss)
+        scored = np.array([self.final and (entrant.labels % 1 > 0).any() for entrant in entrants])
+        if scored.any():
+            plain = _chosen(np.diag(scored), by_counts(entrants, lineup, miss), plain)
+            predicted |= (scored | scored[:, None]) & ~np.eye(len(scored), dtype=bool)
         if not predicted.any():
             return plain
         bar = self.alpha * (1 - self.interval_share) / (k * (k - 1)) if self.final else None
-        helped = by_predictions(entrants, miss, self.seed, bar)
-        choices = [predicted, *[predicted.diagonal()] * 3]
-        return Findings(*map(np.where, choices, helped, plain))
+        return _chosen(predicted, by_predictions(entrants, miss, self.seed, bar), plain)
 
     def order(self, findings: Findings) -> Ordering:
         "What `findings` show."
@@ -86,6 +85,11 @@ class League:
                 copies.append(_filled(entrant, entrant.most))
         p_values, low, high, estimates = self.weigh(copies, k)
         return self.order(Findings(p_values[:k, losers], low[:k], high[losers], estimates[:k]))
+
+
+def _chosen(contests: Array, first: Findings, second: Findings) -> Findings:
+    "`first` where `contests` is true, and else `second`. Its diagonal is for the systems' own."
+    return Findings(*map(np.where, [contests, *[contests.diagonal()] * 3], first, second))
 
 
 def _filled(entrant: Entrant, worst: Array) -> Entrant:

@@ -7,9 +7,9 @@ __all__ = ['UNLIKE_ITEMS', 'INCONSISTENT', 'labels_look_chosen', 'league_doubts'
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-from ..bets.sampling import SamplingCheck
 
 from ..bets.checks import FALSE_ALARM
+from ..bets.sampling import SamplingCheck
 from ..ground.words import listed, quoted
 from ..rows.batches import Batch
 from .alarms import NOT_RANDOM

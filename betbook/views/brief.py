@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from html import escape
 
 from ..ground.words import printable
+from .table import TextTable
 
 # %% ../../nbs/views/brief.ipynb #6a19cbbf
 def as_html(text: str) -> str:
@@ -38,10 +39,12 @@ class Brief:
     headline: str
     facts: Sequence[tuple[str, str]]
     warnings: Sequence[str] = ()
+    table: TextTable | None = None
 
     def text(self, width: int = 100) -> str:
         """The lines for a terminal."""
         lines = [textwrap.fill(printable(self.headline), width)]
+        lines += ["", *self.table.lines(), ""] if self.table else []
         for title, text in [*self.facts, *(("Warning", text) for text in self.warnings)]:
             lines += textwrap.wrap(
                 printable(text),
@@ -60,5 +63,10 @@ class Brief:
         warnings = f'<ul aria-label="Warnings" style="{style}">{items}</ul>' if items else ""
         headline = f"<{heading}>{as_html(self.headline)}</{heading}>"
         # The classes keep MathJax away from a user's dollar signs.
-        body = headline + definitions(self.facts) + warnings
+        body = (
+            headline
+            + (self.table.html() if self.table else "")
+            + definitions(self.facts)
+            + warnings
+        )
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'

@@ -8,6 +8,7 @@ __all__ = ['figure', 'html_page', 'charted_page', 'report_page']
 
 # %% ../../nbs/views/report.ipynb #90978893
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -19,6 +20,7 @@ from ..jobs.settings import Settings
 from ..testing.results import Result
 from .brief import Brief, as_html, definitions
 from .charts.wealth import interval_chart, wealth_chart
+from .slices import chart_of_slices
 from .summary import Summary
 from .verdict import edges
 
@@ -66,6 +68,7 @@ def charted_page(
     history: pd.DataFrame,
     settings: Settings,
     sources: Iterable[tuple[str, str]] = (),
+    details: str = "",
 ) -> str:
     """The page of any test. `sources` are titles and names of the files that were read."""
     about_wealth = (
@@ -94,6 +97,7 @@ def charted_page(
     return html_page(
         result.verdict,
         brief.html("h1"),
+        details,
         figure(wealth_chart(history, settings.alpha), about_wealth),
         figure(interval_chart(history, edges(settings), measure), about_interval),
         "<h2>What was tested</h2>",
@@ -101,7 +105,17 @@ def charted_page(
     )
 
 
+def _slices(summary: Summary) -> str:
+    settings, brief = summary.progress.settings, summary.briefs()[1]
+    caption = "Each slice's interval, worst first. Dashes mark no change"
+    caption += " and the margin." if settings.margin else "."
+    chart, table = figure(chart_of_slices(summary.slices, settings), caption), brief.table
+    words = replace(brief, table=None).html("h2")
+    return f"{words}{chart}{table.html() if table else ''}<h2>All rows together</h2>"
+
+
 def report_page(summary: Summary, sources: Iterable[tuple[str, str]] = ()) -> str:
     """The page of a comparison."""
     test, settings = summary.progress.test, summary.progress.settings
-    return charted_page(summary.brief(), summary.result, test.history, settings, sources)
+    slices = _slices(summary) if summary.slices else ""
+    return charted_page(summary.brief(), summary.result, test.history, settings, sources, slices)

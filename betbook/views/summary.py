@@ -8,12 +8,14 @@ __all__ = ['Summary']
 
 # %% ../../nbs/views/summary.ipynb #e9c5ffd8
 import json
+from dataclasses import asdict
 from typing import Any
 
 from ..ground.words import counted, quoted
 from ..jobs.answer import Comparison
 from ..testing.results import more_labels
 from .brief import Brief
+from .slices import slices_brief
 from betbook.views.verdict import (
     doubt_fields,
     estimate_line,
@@ -57,7 +59,7 @@ class Summary(Comparison):
             ("Assumes", self._assumption()),
             ("To decide", "" if result.rejected else self._outlook()),
             ("Next look", self._next_look()),
-            required_line(self.required, self.verdict, self.in_doubt),
+            required_line(self.required, self.verdict, self.in_doubt, self.failing_slices),
         ]
         return [(title, text) for title, text in facts if text]
 
@@ -155,14 +157,19 @@ class Summary(Comparison):
     def brief(self) -> Brief:
         return Brief(self.headline, self.facts(), self.warnings)
 
+    def briefs(self) -> list[Brief]:
+        """The overall answer, and then that of the slices if there are any."""
+        sliced = [slices_brief(self.slices, self.progress.settings)] if self.slices else []
+        return [self.brief(), *sliced]
+
     def text(self, width: int = 100) -> str:
         """The lines for a terminal."""
-        return self.brief().text(width)
+        return "\n\n".join(brief.text(width) for brief in self.briefs())
 
     def json(self) -> str:
         """One object of strict JSON."""
         progress = self.progress
-        own = {
+        own: dict[str, Any] = {
             "unlabeled": self.unlabeled,
             "new_rate": progress.new.mean if progress.new.count else None,
             "old_rate": progress.old.mean if progress.old.count else progress.settings.rate,
@@ -171,6 +178,7 @@ class Summary(Comparison):
             "required": self.required,
             "passed": self.passed,
         }
+        own |= {"slices": [*map(asdict, self.slices)]} if progress.settings.by else {}
         answer = result_fields(self.result, progress.settings) | own
         return json.dumps(answer | doubt_fields(self.doubts, self.warnings), allow_nan=False)
 

@@ -46,6 +46,6 @@ class TextTable:
             for row, tag in zip(self.rows, ["th"] + ["td"] * len(self.rows), strict=False)
         )
         return (
-            '<div style="overflow-x: auto; overflow-wrap: normal; margin: 1em 0">'
-            f'<table style="border-collapse: collapse"><tr>{"</tr><tr>".join(rows)}</tr></table></div>'
+            '<div style="overflow-x: auto; overflow-wrap: normal; margin: 1em 0"><table style='
+            f'"border-collapse: collapse"><tr>{"</tr><tr>".join(rows)}</tr></table></div>'
         )

@@ -12,6 +12,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from ..ground.words import listed
 from ..jobs.settings import Settings
 from ..testing.doubts import Doubt
 from ..testing.results import IN_DOUBT, Result, format_estimate, format_wealth
@@ -84,9 +85,13 @@ def estimate_line(result: Result, settings: Settings) -> tuple[str, str]:
     return title, text
 
 
-def required_line(required: str | None, verdict: str, in_doubt: bool) -> tuple[str, str]:
+def required_line(
+    required: str | None, verdict: str, in_doubt: bool, failing_slices: Sequence[str] = ()
+) -> tuple[str, str]:
     """Whether `--require` is met, and if not why. Without that flag the text is empty."""
     why = f"the verdict is {verdict}" if verdict != required else "it is in doubt" * in_doubt
+    if failing_slices and verdict == required:
+        why = f"of the slice{'s' * (len(failing_slices) > 1)} {listed(failing_slices)}"
     text = f"{required}: not met, because {why}." if why else f"{required}: met."
     return "Required", text if required else ""
 

@@ -16,6 +16,9 @@ from ...ground.words import printable
 from .theme import BLUE, GREY, VERMILION, themed
 
 # %% ../../../nbs/views/charts/intervals.ipynb #f8dc4372
+_OWN_AXES = alt.Resolve(axis={"x": "independent"})
+
+
 def _short(name: str) -> str:
     """Names tend to differ at their ends, so a long one loses its middle."""
     name = printable(name)
@@ -59,7 +62,7 @@ def _intervals(rows: alt.Chart, title: str, marks: Sequence[float] = ()) -> alt.
             x=alt.value(-8), text="label:N", color=alt.value("black")
         ),
     ]
-    return alt.LayerChart(layer=layers).resolve_axis(x="independent")
+    return alt.LayerChart(layer=layers, resolve=_OWN_AXES)
 
 # %% ../../../nbs/views/charts/intervals.ipynb #992b3514
 def ranking_chart(systems: pd.DataFrame) -> alt.HConcatChart:
@@ -76,12 +79,12 @@ def ranking_chart(systems: pd.DataFrame) -> alt.HConcatChart:
     ticks = sorted({1, *range(step, count + 1, step)})
     x = alt.X("start:Q", title="Possible ranks").scale(domain=[0.5, count + 0.5], nice=False)
     bars = rows.mark_bar(height={"band": 0.7}, cornerRadius=2).encode(x2="stop:Q")
-    ranks = alt.LayerChart(layer=_axes(rows, bars, x, values=ticks, format="d"))
-    return themed(_intervals(rows, "Rate") | ranks.resolve_axis(x="independent"))
+    ranks = alt.LayerChart(layer=_axes(rows, bars, x, values=ticks, format="d"), resolve=_OWN_AXES)
+    return themed(alt.HConcatChart(hconcat=[_intervals(rows, "Rate"), ranks]))
 
 # %% ../../../nbs/views/charts/intervals.ipynb #e10133e2
 def slices_chart(slices: pd.DataFrame, title: str, marks: Sequence[float]) -> alt.LayerChart:
     """`slices` has the columns name, estimate, low, high and kind, which is a key of the legend."""
-    colours = {"Worse": VERMILION, "Not decided": GREY}
+    colours = {"Regressed": VERMILION, "Undecided": GREY}
     colours |= {kind: BLUE for kind in slices["kind"] if kind not in colours}
     return themed(_intervals(_rows(slices, colours, width=440), title, marks))
