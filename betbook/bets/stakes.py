@@ -15,10 +15,10 @@ UNSTAKED_SHARE = 0.02
 MOST_AT_RISK = 0.95
 
 # %% ../../nbs/bets/stakes.ipynb #c1decbd0
-def shares_around(typical: Array | float) -> Array:
+def shares_around(typical: Array | float, width: float = 1.3) -> Array:
     "A share for each effect size, on a new last axis, most of it near `typical`."
     distance = np.log(EFFECT_SIZES[1:] / np.asarray(typical)[..., None])
-    shares = (1 + (distance / 1.3) ** 2) ** -2.0
+    shares = (1 + (distance / width) ** 2) ** -2.0
     shares *= (1 - UNSTAKED_SHARE) / shares.sum(axis=-1, keepdims=True)
     return np.insert(shares, 0, UNSTAKED_SHARE, axis=-1)
 

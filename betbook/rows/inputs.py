@@ -209,7 +209,8 @@ class PairEncoder(Encoder):
         super().__init__()
         self.systems: tuple[str, ...] | None = None  # the names of y's columns, if it had any
 
-    def _check_order(self, names: tuple[str, ...] | None) -> None:
+    def check_order(self, names: tuple[str, ...] | None) -> None:
+        "Raise if these names of y's columns suggest that the old system comes first."
         if names is None:
             return
         first, second = (set(re.findall("[a-z]+", name.lower())) for name in names)
@@ -232,7 +233,7 @@ class PairEncoder(Encoder):
             return np.empty(0)
         if labels.shape[1:] != (2,):
             raise InputError(f"paired y needs two columns, new and old, not shape {labels.shape}")
-        self._check_order(read_columns(y, "y")[1])
+        self.check_order(read_columns(y, "y")[1])
         return np.asarray((labels[:, 0] - labels[:, 1] + 1) / 2)
 
     def _choose_kind(self, columns: list[Array], names: tuple[str, ...] | None) -> None:
