@@ -86,7 +86,7 @@ def _measure(board: Board, runs: int, seed: tuple[int, int]) -> dict[str, object
 
 
 def leaderboards(
-    realizations: int = 2000, seed: int = 0, workers: int | None = None, address: str | None = None
+    realizations: int = 1000, seed: int = 0, workers: int | None = None, address: str | None = None
 ) -> pd.DataFrame:
     "A row for each kind of leaderboard. The slower kinds get a part of the `realizations`."
     boards: dict[Board, int] = {}

@@ -109,8 +109,10 @@ def with_losses(entrants: Sequence[Entrant]) -> list[Entrant]:
     lineup = Lineup([entrant.items for entrant in entrants])
     has_label = [own[e.is_labeled] for own, e in zip(lineup.codes, entrants, strict=True)]
     labels = np.bincount(np.concatenate(has_label), minlength=len(lineup.items))
-    expected, completed = lineup.items[2 * labels > len(entrants) - 1], []
-    for entrant in entrants:
+    completed = []
+    for entrant, own in zip(entrants, has_label, strict=True):
+        others = labels - np.bincount(own, minlength=len(labels))
+        expected = lineup.items[2 * others > len(entrants) - 1]
         is_expected, absent = (
             np.isin(entrant.items, expected),
             np.setdiff1d(expected, entrant.items),

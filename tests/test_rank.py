@@ -1,0 +1,319 @@
+"""`betbook rank` and `bb.rank`, and the step-down behind them."""
+
+import json
+import re
+import shutil
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from test_cli import run
+from test_flags import FORMATS, items
+from test_saving import keys_in
+
+import betbook as bb
+from betbook.experiments.leaderboards import Board, pairs_by_holm
+from betbook.jobs.rank_settings import MOST_SYSTEMS
+from betbook.testing.entrants import Entrant
+from betbook.testing.league import League
+from betbook.testing.ordering import bars
+
+FIXTURE = Path(__file__).parent / "fixtures" / "rank" / "version-1.json"
+LONG = {"system": "model", "label": "human"}
+
+
+@pytest.fixture(autouse=True)
+def in_a_new_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def board(size=400, labeled=1.0, seed=0, **rates):
+    """A long table. The judge is right nineteen times in twenty."""
+    rng, rates = np.random.default_rng(seed), rates or {"a": 0.8, "b": 0.78, "c": 0.5}
+    is_labeled, parts = rng.random(size) < labeled, []
+    for name, rate in rates.items():
+        right = rng.random(size) < rate
+        human, judge = np.where(is_labeled, right, np.nan), right ^ (rng.random(size) < 0.05)
+        parts.append(
+            pd.DataFrame({"model": name, "id": range(size), "human": human, "judge": judge})
+        )
+    return pd.concat(parts, ignore_index=True)
+
+
+def codes(ranking):
+    return {doubt.code for doubt in ranking.doubts}
+
+
+def widths(ranking):
+    return np.array([np.diff(system.interval)[0] for system in ranking.systems])
+
+
+@pytest.mark.parametrize("k", [2, 3, 4, 5])
+def test_the_bars_of_the_false_statements_never_add_up_to_more_than_alpha(k):
+    rng = np.random.default_rng(k)
+    for means in {tuple(sorted(each)) for each in product(range(k), repeat=k)}:
+        means = np.array(means)
+        true = means[:, None] > means
+        false, strictest = ~true & ~np.eye(k, dtype=bool), bars(true)
+        assert strictest[false].sum() <= 1 + 1e-12
+        # Whatever part of the truth is shown, no false statement has a laxer bar than these.
+        for _ in range(5):
+            part = true & (means[:, None] - means > rng.integers(k))
+            assert (bars(part)[false] <= strictest[false] + 1e-12).all()
+
+
+def test_one_look_separates_nearly_as_many_pairs_as_holm():
+    rng, league, ours, holm = np.random.default_rng(0), League(0.05, 0.05, final=True), 0, 0
+    for k, labels in list(product([3, 6, 12], [300, 1500])) * 15:
+        _, entrants = Board("spread", k, labels, gap=0.25).draw(rng)
+        ours += league.order(league.weigh(entrants)).beats.sum()
+        holm += pairs_by_holm(np.array([entrant.labels for entrant in entrants]), 0.05)
+    assert ours >= 0.95 * holm
+
+
+@pytest.mark.parametrize("final", [False, True])
+def test_a_flattering_judge_does_not_help_an_equal_system(final):
+    _, entrants = Board("equal", 3, 1000, judge=True).draw(np.random.default_rng(0))
+    assert entrants[0].signals["judge"].mean() > entrants[1].signals["judge"].mean() + 0.1
+    league = League(0.05, 0.2, final)
+    findings = league.weigh(entrants)
+    assert not league.order(findings).beats.any()
+    assert (findings.low < 0.6).all() and (findings.high > 0.6).all()
+
+
+def test_a_pair_has_the_same_evidence_whichever_system_is_first():
+    rng, keys = np.random.default_rng(0), np.arange(300)
+    entrants = [Entrant.of(keys, rng.random(300) * top)[rng.random(300) < 0.8] for top in (1, 0.7)]
+    there, back = (League(0.05, 0.2).weigh(entrants[::way]) for way in (1, -1))
+    assert there.p_values[0, 1] == pytest.approx(back.p_values[1, 0]) and back.p_values[1, 0] < 1e-3
+
+
+def test_the_command_gives_what_python_gives():
+    frame = board()
+    frame.to_csv("all.csv", index=False)
+    status, out, err = run("rank", "all.csv", "--system", "model", "--label", "human", "--json")
+    found = json.loads(out, parse_constant=pytest.fail)
+    assert (status, err) == (0, "") and found == bb.rank(frame, **LONG).to_dict()
+    assert sorted(found["beats"]) == [["a", "c"], ["b", "c"]] and not found["in_doubt"]
+    assert {own["name"]: own["rank"] for own in found["systems"]} == {
+        "a": [1, 2],
+        "b": [1, 2],
+        "c": [3, 3],
+    }
+    assert sorted(found["may_be_best"]) == ["a", "b"]
+    assert (
+        "no more are needed for 'c'"
+        in run("rank", "all.csv", "--system", "model", "--label", "human")[1]
+    )
+
+
+@pytest.mark.parametrize("flags", [{}, {"final": True}, {"predictor": "judge"}])
+def test_the_order_of_the_rows_does_not_matter(flags):
+    frame = board(600, labeled=0.3)
+    first, second = (bb.rank(rows, **LONG, **flags) for rows in (frame, frame.sort_values("human")))
+    assert first.to_dict() == second.to_dict()
+
+
+@pytest.mark.parametrize("flags", [{}, {"final": True}, {"state": "state.json"}])
+def test_a_judge_narrows_the_intervals(flags):
+    frame = board(3000, labeled=0.1)
+    alone = bb.rank(frame, **LONG, final=flags.get("final", False))
+    helped = bb.rank(frame, **LONG, predictor="judge", **flags)
+    assert widths(helped).sum() < 0.85 * widths(alone).sum() and not helped.in_doubt
+
+
+def test_lower_may_be_better():
+    ranking = bb.rank(board(), **LONG, lower_is_better=True)
+    assert ranking.may_be_best == ["c"] and set(ranking.beats) == {("c", "a"), ("c", "b")}
+
+
+@pytest.mark.parametrize("kind", sorted(FORMATS.keys() - {"swe-bench"}))
+def test_one_file_a_system_in_any_format(kind):
+    for name, rate in {"good": 0.95, "poor": 0.1}.items():
+        FORMATS[kind](items(rate, 0, size=40), Path(f"{name}.{kind}"))
+    ranking = bb.rank([f"good.{kind}", f"poor.{kind}"], label="human")
+    assert ranking.beats == (("good", "poor"),) and ranking.paired_on
+
+
+def test_each_provider_of_a_log_is_a_system():
+    results = [
+        {"promptIdx": at, "testIdx": n, "success": n % every == 0, "vars": {"q": n}}
+        | {"provider": {"id": name}}
+        for at, (name, every) in enumerate([("big", 1), ("small", 5)])
+        for n in range(40)
+    ]
+    Path("log.jsonl").write_text("\n".join(map(json.dumps, results)))
+    assert bb.rank("log.jsonl", label="success").beats == (("big", "small"),)
+
+
+def test_reading_flags():
+    frame = board().assign(stars=lambda f: 1 + 4 * f["human"], half=lambda f: f["id"] % 2)
+    plain = bb.rank(frame, **LONG).systems
+    assert bb.rank(frame, system="model", label="stars", scale=(1, 5)).systems == plain
+    assert bb.rank(frame, system="model", label="stars", at_least=4).systems == plain
+    assert bb.rank(frame.drop(columns="human"), **LONG, labels=frame).systems == plain
+    assert bb.rank(frame, **LONG, where="half=1").systems[0].labeled == 200
+    assert [own.name for own in bb.rank(frame, **LONG, where="model!=c").systems] in (
+        ["a", "b"],
+        ["b", "a"],
+    )
+    assert (
+        bb.rank(frame.assign(task=frame["id"] // 4), **LONG, cluster="task").systems[0].labeled
+        == 100
+    )
+
+
+def test_systems_may_lack_items():
+    frame = board(1000, a=0.9, b=0.6, c=0.3).sample(frac=0.97, random_state=0)
+    ranking = bb.rank(frame, **LONG)
+    assert len(ranking.beats) == 3 and not ranking.in_doubt
+    assert "holds even if they all go against it" in " ".join(ranking.warnings)
+
+
+def test_systems_with_no_item_in_common_are_ordered_by_their_intervals():
+    ranking = bb.rank(board(a=0.8, b=0.5).drop(columns="id"), **LONG)
+    assert ranking.beats == (("a", "b"),) and "--pair-on" in ranking.warnings[0]
+
+
+@pytest.mark.parametrize("how", ["blank", "absent"])
+def test_a_system_that_lost_its_failures_is_in_doubt(how):
+    frame = board(1000, a=0.6, b=0.6, c=0.6)
+    lost = (frame["model"] == "a") & (frame["human"] == 0) & (frame["id"] % 3 > 0)
+    ranking = bb.rank(
+        frame[~lost] if how == "absent" else frame.assign(human=frame["human"].mask(lost)), **LONG
+    )
+    assert ("a", "b") in ranking.beats and "lost-labels" in codes(ranking)
+
+
+def test_labelling_what_the_judge_passed_is_in_doubt():
+    frame = board(1500, a=0.5, b=0.5)
+    frame["human"] = frame["human"].where(frame["judge"] | (frame["id"] % 10 == 0))
+    assert "labels-not-random" in codes(bb.rank(frame, **LONG, predictor="judge"))
+
+
+@pytest.mark.parametrize(
+    ("frame", "flags", "message"),
+    [
+        (board(a=0.5), {}, "only one system"),
+        (board().assign(human=np.nan), {}, "No row has a label"),
+        (board().replace({"model": {"c": ""}}), {}, "name no system"),
+        (board()[:0], {}, "no rows"),
+        (board().assign(id=range(1200)), {"pair_on": "id"}, "No two systems share"),
+        (board().drop(columns="id"), {"state": "state.json"}, "--pair-on"),
+        (board().assign(model=np.arange(1200) % (MOST_SYSTEMS + 1)), {}, "limit of 300"),
+        (board(), {"alpha": 1}, "--alpha"),
+    ],
+)
+def test_refusals(frame, flags, message):
+    with pytest.raises(bb.InputError, match=message):
+        bb.rank(frame, **LONG, **flags)
+    assert not Path("state.json").exists()
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "--rate 0.5",
+        "--reference a.csv",
+        "--margin 0.1",
+        "--keep-order",
+        "a.csv",
+        "--labels a.csv",
+        "--select x",
+    ],
+)
+def test_a_flag_that_a_ranking_cannot_use_is_refused(words):
+    for name in "ab":
+        board(a=0.5).to_csv(f"{name}.csv")
+    status, _, err = run("rank", "a.csv", "b.csv", *words.split(), "--label", "human")
+    assert status == 2 and "unexpected" not in err
+
+
+def test_runs_add_up_and_nothing_counts_twice():
+    frame = board(600)
+    for size in (200, 200, 400, 600):
+        ranking = bb.rank(frame[frame["id"] < size], **LONG, state="state.json")
+    whole = bb.rank(frame, **LONG)
+    assert ranking.added == 600 and ranking.beats == whole.beats
+    assert [own.labeled for own in ranking.systems] == [600] * 3
+    assert (widths(ranking) <= widths(whole) + 1e-12).all()
+
+
+def test_a_statement_is_never_taken_back():
+    first, second = board(100, a=0.9, b=0.4), board(3000, a=0.6, b=0.62)
+    bb.rank(first, **LONG, state="state.json")
+    ranking = bb.rank(second.assign(id=second["id"] + 100), **LONG, state="state.json")
+    assert ranking.beats == (("a", "b"),) and "inconsistent-ranking" in codes(ranking)
+
+
+def test_late_labels_count_with_a_judge():
+    frame = board(600)
+    few = frame.assign(human=frame["human"].where(frame["id"] < 10))
+    assert not bb.rank(few, **LONG, predictor="judge", state="state.json").beats
+    ranking = bb.rank(frame, **LONG, predictor="judge", state="state.json")
+    assert len(ranking.beats) == 2 and ranking.systems[0].labeled == 600
+
+
+def test_a_beaten_system_may_rest():
+    frame = board(1500, a=0.85, b=0.77, c=0.4)
+    first = bb.rank(frame[frame["id"] < 150], **LONG, state="state.json")
+    assert sorted(first.may_be_best) == ["a", "b"]
+    frame.loc[(frame["model"] == "c") & (frame["id"] >= 150), "human"] = np.nan
+    ranking = bb.rank(frame, **LONG, state="state.json")
+    assert ranking.may_be_best == ["a"] and not ranking.in_doubt
+
+
+@pytest.mark.parametrize(
+    ("final", "later", "flags", "message"),
+    [
+        (False, board(a=0.8, d=0.5), {}, "cannot take in 'd'"),
+        (False, board(seed=1), {}, "graded again"),
+        (False, board(), {"alpha": 0.1}, "cannot go on with --alpha"),
+        (False, board(), {"final": True}, "cannot go on with --final"),
+        (True, board().assign(id=lambda f: f["id"] + 400), {"final": True}, "its one look"),
+    ],
+)
+def test_a_refused_run_leaves_the_state_as_it_was(final, later, flags, message):
+    bb.rank(board(), **LONG, final=final, state="state.json")
+    before = Path("state.json").read_bytes()
+    with pytest.raises(bb.InputError, match=message):
+        bb.rank(later, **LONG, **flags, state="state.json")
+    assert Path("state.json").read_bytes() == before
+
+
+def test_a_version_1_state_opens_and_goes_on():
+    """The fixture is the state after the items below 100."""
+    frame, flags = board(300, labeled=0.5), LONG | {"predictor": "judge"}
+    shutil.copy(FIXTURE, "old.json")
+    bb.rank(frame[frame["id"] < 100], **flags, state="new.json")
+    old, new = (bb.rank(frame, **flags, state=f"{name}.json") for name in ("old", "new"))
+    assert old.beats == new.beats != () and old.added == new.added
+    assert widths(old) == pytest.approx(widths(new))
+    saved = json.loads(Path("new.json").read_text())
+    assert saved["version"] == 1
+    page = (Path(__file__).parents[1] / "nbs" / "reference" / "format_rank.md").read_text()
+    written_down = {*re.findall("`([^`]+)`", page), *saved["state"]["settings"]}
+    assert keys_in(saved) <= written_down
+
+
+def test_names_stay_text():
+    name = "<script>x</script>\x1b[2J"
+    ranking = bb.rank(board(**{name: 0.8, "b": 0.5}), **LONG, report="report.html")
+    for shown in (Path("report.html").read_text(), ranking._repr_html_(), repr(ranking)):
+        assert "\x1b" not in shown and ("<script" not in shown or shown == repr(ranking))
+    assert ranking.to_dict()["beats"] == [[name, "b"]]
+
+
+@pytest.mark.parametrize("final", [False, True])
+def test_three_agents_by_task(data_folder, final):
+    path, flags = data_folder / "devai" / "requirements.csv", {"system": "system", "label": "human"}
+    ranking = bb.rank(path, **flags, cluster="task", final=final)
+    found = [(own.name, round(own.estimate, 3), own.rank, own.labeled) for own in ranking.systems]
+    assert found == [
+        ("GPT-Pilot", 0.458, (1, 2), 55),
+        ("OpenHands", 0.422, (1, 2), 55),
+        ("MetaGPT", 0.225, (3, 3), 55),
+    ]
+    assert not ranking.in_doubt and bb.rank(path, **flags, pair_on="task,requirement").in_doubt
