@@ -29,6 +29,9 @@ table = pa.table({
     "judge": words.take((right ^ (rng.random(rows) < 0.1)).astype(int)),
     "score": rng.beta(2 + 3 * right, 3).round(4),
 })
+if sys.argv[4:]:
+    table = table.append_column("model", pa.array(["a", "b"]).take(rng.integers(0, 2, rows)))
+    table = table.append_column("task", pa.array(np.arange(rows) // 4))
 if answer := sys.argv[3]:
     table = table.append_column("answer", pa.repeat(answer, rows))
 options = pyarrow.csv.WriteOptions(quoting_style="needed" if answer else "none")
@@ -56,6 +59,14 @@ def on_file(path, predictor, *flags):
     return [*BETBOOK, "test", path, *columns, "--rate", "0.5", *flags]
 
 
+def at_both_sizes(name, small, large, *words):
+    pandas, ours = least_seconds([[*READ_CSV, small], on_file(small, *words)], 3)
+    yield f"1 million rows, {name} / pandas.read_csv", ours / pandas, "at most", 3
+    seconds, gigabytes = cost(on_file(large, *words))
+    yield f"10 million rows, {name} / 1 million", seconds / ours, "at most", 10
+    yield f"10 million rows, {name}: peak GB", gigabytes, "at most", 2
+
+
 def measure(folder):
     """The rows for `report`."""
     numpy, usage = least_seconds([[sys.executable, "-c", "import numpy"], [*BETBOOK, "--help"]], 5)
@@ -68,14 +79,14 @@ def measure(folder):
     pandas, ours = least_seconds([[*READ_CSV, texts], on_file(texts, "judge")], 3)
     yield "1 million two-line rows / pandas.read_csv", ours / pandas, "at most", 3
     for predictor in ["judge", "score"]:
-        pandas, ours = least_seconds([[*READ_CSV, small], on_file(small, predictor)], 3)
-        yield f"1 million rows, {predictor} / pandas.read_csv", ours / pandas, "at most", 3
-        seconds, gigabytes = cost(on_file(large, predictor))
-        yield f"10 million rows, {predictor} / 1 million", seconds / ours, "at most", 10
-        yield f"10 million rows, {predictor}: peak GB", gigabytes, "at most", 2
+        yield from at_both_sizes(predictor, small, large, predictor)
     for run in ["new", "resumed"]:
         _, gigabytes = cost(on_file(large, "judge", "--state", folder / "state.json"))
         yield f"10 million rows, --state {run}: peak GB", gigabytes, "at most", 2
+    for path, rows in [(small, MILLION), (large, 10 * MILLION)]:
+        cost([sys.executable, "-c", WRITE_ROWS, path, str(rows), "", "with models and tasks"])
+    for flag, value in [("--where", "model=a"), ("--cluster", "task")]:
+        yield from at_both_sizes(flag, small, large, "judge", flag, value)
 
 
 if __name__ == "__main__":

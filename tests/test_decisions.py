@@ -1,9 +1,11 @@
 """What `betbook test` says and returns with a margin, a budget, a requirement and a judge."""
 
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import binomtest
 from test_cli import HALF, JUDGE, LABEL, answer, refusal, results, run, saved
 
 import betbook as bb
@@ -117,3 +119,83 @@ def test_two_files_of_the_same_items_get_a_hint_to_pair():
     assert "--pair-on id" in said("a.csv", "--reference", "b.csv", *LABEL)
     saved(pd.read_csv("b.csv").eval("id = id + 5000"), "b.csv")
     assert "--pair-on" not in said("a.csv", "--reference", "b.csv", *LABEL)
+
+
+FINAL = (*LABEL, *JUDGE, "--final")
+
+
+@pytest.mark.parametrize("successes", [29, 31, 32])
+def test_one_look_at_labels_alone_is_the_exact_binomial_test(successes):
+    rows = pd.DataFrame({"human": np.arange(50) < successes})
+    found = bb.compare(rows, label="human", rate=0.5, final=True).to_dict()
+    exact = binomtest(successes, 50, 0.5, "greater").pvalue
+    assert found["p_value"] == pytest.approx(exact, rel=0.03)
+    assert (found["rejected"], found["budget"], found["spent"]) == (exact <= 0.05, 50, True)
+
+
+def test_one_look_at_nq301_is_mcnemars_test(data_folder):
+    files = (data_folder / "nq301/fid_kd.csv", "--reference", data_folder / "nq301/dpr.csv")
+    found = answer(*files, "--pair-on", "id", *LABEL, "--final")
+    assert found["p_value"] == pytest.approx(binomtest(65, 93, 0.5, "greater").pvalue, rel=0.03)
+
+
+def test_the_one_look_says_that_it_is_the_end():
+    out = said("a.csv", *FINAL, "--rate", 0.7, "--report", "a.html")
+    for text in (out, Path("a.html").read_text(encoding="utf-8")):
+        assert "not shown within 600 labels" in text and "this was the one look" in text
+        assert "interval of" in text and "more labels" not in text and "--state" not in text
+
+
+@pytest.mark.parametrize("limit", [("--final",), ("--budget", 50)])
+@pytest.mark.parametrize("ids", [["id"], []])
+def test_a_state_that_has_ended_repeats_its_answer_and_takes_nothing(limit, ids):
+    frame = pd.read_csv("a.csv")[[*ids, "human", "judge"]]
+    words = ("c.csv", *LABEL, *JUDGE, "--rate", 0.7, *STATE)
+    saved(frame[:100], "c.csv")
+    first, before = answer(*words, *limit), Path("state.json").read_bytes()
+    assert first["spent"] and answer(*words, *limit) == first
+    relabeled = frame[:100].assign(human=frame.human.fillna("yes"))
+    for grown in (frame[:200], relabeled):
+        saved(grown, "c.csv")
+        assert "has ended" in refusal(*words, *limit) and limit[0] in refusal(*words)
+    assert Path("state.json").read_bytes() == before
+
+
+def test_a_budget_is_spent_over_several_looks_and_never_exceeded():
+    frame, words = pd.read_csv("a.csv"), (*LABEL, *JUDGE, "--rate", 0.75, "--budget", 100, *STATE)
+    assert "70 labels left" in said(saved(frame[:60], "c.csv"), *words)
+    assert "room for 70 more labels, and these rows bring 570" in refusal("a.csv", *words)
+    assert "not shown within 100 labels" in said(saved(frame[:200], "c.csv"), *words)
+
+
+def test_a_test_under_way_cannot_become_one_look():
+    answer("a.csv", *LABEL, *JUDGE, *HALF, *STATE)
+    assert "began with no --final" in refusal("a.csv", *FINAL, *HALF, *STATE)
+
+
+def test_the_one_look_counts_a_repeated_file_once():
+    saved(pd.read_csv("a.csv").drop(columns="id"), "c.csv")
+    assert answer("c.csv", "c.csv", *FINAL, *HALF)["spent"]
+
+
+@pytest.mark.parametrize("limit", [("--final",), ("--budget", 598)])
+def test_a_clear_verdict_survives_two_lost_labels_at_the_budget(limit):
+    new, old = pd.read_csv("a.csv"), pd.read_csv("b.csv")
+    old.loc[[0, 2], "human"] = None
+    words = ("c.csv", "--reference", saved(old, "b.csv"), "--pair-on", "id", *LABEL, *STATE)
+    for rows in (1200,) if limit == ("--final",) else (100, 1200):
+        saved(new[:rows], "c.csv")
+        found = answer(*words, *limit, "--margin", 0.2)
+    assert (found["verdict"], found["spent"], found["doubts"]) == ("non-inferior", True, [])
+
+
+@pytest.mark.parametrize("flags", [{}, {"final": True}, {"final": True, "margin": 0.05}])
+def test_the_interval_agrees_with_the_verdict_or_the_text_says_why(flags):
+    edge, differed = 0.5 - flags.get("margin", 0), 0
+    for successes in range(48, 70):
+        rows = pd.DataFrame({"human": np.arange(100) < successes})
+        found = bb.compare(rows, label="human", rate=0.5, **flags)
+        differs = found.result.rejected != (found.result.interval[0] > edge)
+        assert differs == (". " in dict(found.summary().facts())["Rate"])
+        differed += differs
+    assert differed

@@ -309,11 +309,33 @@ def test_a_released_format_opens_and_goes_on(path):
     shutil.copy(path, STATE)
     frame = pd.read_csv(RELEASED / "rows.csv", keep_default_na=False)
     frame = frame if path.stem.endswith("-ids") else frame.drop(columns="id")
-    assert counts(look(frame[:60], *JUDGE)) == counts_in(frame[:60])
+    opened, stored = look(frame[:60], *JUDGE), json.loads(path.read_text())["state"]["test"]
+    assert counts(opened) == counts_in(frame[:60])
+    assert opened["log_e_value"] == stored["test"]["state"]["log_wealth"]
     assert STATE.read_bytes() == path.read_bytes()
     found = look(frame, *JUDGE)
     assert counts(found) == counts_in(frame) and not found["warnings"]
-    assert found["log_e_value"] == pytest.approx(0.4775197, abs=1e-6)
+    expected = {"1": 0.4884135, "2": 0.5911805}[path.stem.split("-")[1]]
+    assert found["log_e_value"] == pytest.approx(expected, abs=1e-6)
+    assert json.loads(STATE.read_text())["version"] == VERSION
+
+
+def test_a_stored_budget_goes_on_to_its_end_and_a_stored_one_look_stays_ended():
+    frame = pd.read_csv(RELEASED / "rows.csv", keep_default_na=False)
+    shutil.copy(RELEASED / "budget-version-2.json", STATE)
+    found = look(frame, *JUDGE, "--budget", 56, "--margin", 0.1)
+    assert (found["verdict"], found["spent"]) == ("non-inferior", True)
+    shutil.copy(RELEASED / "final-version-2.json", STATE)
+    assert look(frame[:60], *JUDGE, "--final")["p_value"] == pytest.approx(0.031498, abs=1e-6)
+    assert "has ended" in refusal(saved(frame, "a.csv"), *WORDS, *JUDGE, "--final")
+
+
+def test_the_format_page_names_all_that_is_stored():
+    look(results(60), *JUDGE)
+    page = (RELEASED.parents[2] / "nbs/reference/format_state.md").read_text(encoding="utf-8")
+    state = json.loads(STATE.read_text())["state"]
+    keys = [*state, *state["settings"], *state["ledger"], *state["readings"]["judge"]]
+    assert [key for key in keys if f"`{key}`" not in page] == []
 
 
 def test_the_current_format_has_its_fixtures():

@@ -38,5 +38,10 @@ def add_command(commands: Any) -> None:
         "Test your own results against a rate or an old system.",
     )
     test.usage = "%(prog)s FILE... --label COL (--rate P | --reference FILE) [options]"
+    test.description = f"""{test.description}
+
+  betbook test new.csv --label human --predictor judge --rate 0.9 --final
+  betbook test new.csv --label human --reference old.csv --pair-on id \\
+      --margin 0.02 --state test.json --require non-inferior"""
     test.epilog = "Exit status: 0 it ran; 1 --require or --gate is not met; 2 bad input."
     add_gate(add_flags(test, Settings, Sources, Look)[ANSWER])

@@ -13,6 +13,7 @@ import sys
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import MISSING
+from functools import partial
 from typing import Any
 
 from .parser import MoreFiles
@@ -25,8 +26,11 @@ def command(
     commands: Any, name: str, run: Callable[[argparse.Namespace], int], purpose: str
 ) -> argparse.ArgumentParser:
     """Add a command. It takes no abbreviations, so a later flag cannot break anybody's script."""
+    layout = partial(argparse.RawDescriptionHelpFormatter, max_help_position=29)
     parser: argparse.ArgumentParser
-    parser = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+    parser = commands.add_parser(
+        name, help=purpose, description=purpose, allow_abbrev=False, formatter_class=layout
+    )
     parser.set_defaults(run=run)
     return parser
 

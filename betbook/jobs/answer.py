@@ -94,7 +94,10 @@ class Comparison:
     def labels_saved(self) -> int | None:
         """Roughly how many labels the predictor saved, assuming no shift. None without one."""
         result, progress = self.result, self.progress
-        saved = labels_saved(progress.test.explained, result.labeled, result.unlabeled)
+        ignored = result.exact_test not in (None, "stratified test")
+        saved = labels_saved(
+            0 if ignored else progress.test.explained, result.labeled, result.unlabeled
+        )
         return saved if progress.settings.predictor else None
 
     def summary(self) -> Summary:

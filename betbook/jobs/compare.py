@@ -71,7 +71,7 @@ def _begin(
         raise InputError(f"The reference has no labels: its column {label} is empty.")
     if not len(rows):
         raise InputError(f"There are no rows in {display_name(sources.files[0])}.")
-    if not rows.is_labeled.any() and settings.assume != "label-shift":
+    if not rows.is_labeled.any() and (settings.assume != "label-shift" or settings.final):
         which = "item has a label for both systems" if settings.pair_on else "row has a label"
         raise InputError(f"No {which} in the column {label}, and the test needs some.")
     progress = Progress.begin(settings, old)

@@ -4,8 +4,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['TABLE', 'GROUPS', 'ROWS', 'OLD', 'TEST', 'LABELLING', 'RUNS', 'ANSWER', 'Job', 'Flag', 'flag', 'spelled', 'Flags',
-           'declared', 'refuse', 'takes_flags', 'check_keywords']
+__all__ = ['TABLE', 'GROUPS', 'ROWS', 'OLD', 'TEST', 'LABELLING', 'RUNS', 'ANSWER', 'VALUES', 'FILES', 'METHOD', 'Job', 'Flag',
+           'flag', 'spelled', 'Flags', 'declared', 'refuse', 'takes_flags', 'check_keywords']
 
 # %% ../../nbs/jobs/flags.ipynb #0a72c25c
 import difflib
@@ -23,13 +23,16 @@ from ..ground.words import quoted
 
 # %% ../../nbs/jobs/flags.ipynb #3df16fc6
 TABLE = "table"
-GROUPS = ROWS, OLD, TEST, LABELLING, RUNS, ANSWER = (
+GROUPS = ROWS, OLD, TEST, LABELLING, RUNS, ANSWER, VALUES, FILES, METHOD = (
     "the rows",
     "what to compare with",
-    "the test",
+    "the question",
     "labelling",
-    "looking more than once",
+    "how many looks",
     "the answer",
+    "labels that are not pass or fail",
+    "reading the files",
+    "assumptions and methods",
 )
 
 
@@ -158,7 +161,9 @@ class Flags:
 def declared(*classes: type[Flags]) -> dict[str, Flag]:
     """The flags of `classes`, by name and in the order of `--help`."""
     found = [(each.name, each.metadata["flag"]) for cls in classes for each in fields(cls)]
-    return dict(sorted(found, key=lambda item: GROUPS.index(item[1].group)))
+    first = ("files", "rate", "reference", "pair_on", "require")
+    found.sort(key=lambda item: (GROUPS.index(item[1].group), (*first, item[0]).index(item[0])))
+    return dict(found)
 
 
 def refuse(conflicts: Mapping[str, Any]) -> None:

@@ -63,13 +63,13 @@ class Losses:
         counts, ends = np.array(self.counts or (0, 0)), _ENDS[settings.alternative]
         is_first = not (test.result.labeled or test.result.unlabeled or self.counts)
         fresh = rows[take]
-        if is_first or (is_all and (by_system(rows[~take]) != counts).any()):
+        outgrown = settings.budget and len(rows.worst().y) > settings.budget
+        if is_first or (is_all and (outgrown or (by_system(rows[~take]) != counts).any())):
             fresh, self.tests = rows if is_all else fresh, {}
             counts = by_system(fresh)
             for end in ends:
-                self.tests[end] = settings.new_test(
-                    None if old is None else old.worst(end == "low")
-                )
+                null = settings.null(None if old is None else old.worst(end == "low"))
+                self.tests[end] = settings.test_of(null, len(fresh.worst().y))
         else:
             if not self.counts:
                 self.tests = {end: SequentialTest.from_dict(test.to_dict()) for end in ends}

@@ -19,7 +19,9 @@ import numpy as np
 from ..files.items import Rows
 from ..files.ledger import FileLedger, IdLedger, Intake, digest, marks_of
 from ..files.values import Reading
+from ..ground.errors import InputError
 from ..ground.state import pack, unpack
+from ..ground.words import counted
 from .flags import declared
 from .judge import agreements
 from .losses import Losses
@@ -134,6 +136,11 @@ class Progress:
             intake = self.ledger.admit(rows)
         else:
             intake = self.ledger.admit(rows, names, all_new)
+        labels = int((rows.is_labeled & intake.take).sum())
+        if self.settings.final and not self.rows:
+            self.test = self.settings.test_of(self.test.null, labels)
+        elif self.test.budget and (intake.added or intake.late or labels):
+            self._check_budget(labels)
         self.rows += intake.added
         is_all = len(rows) == self.rows
         once = rows[intake.take] if len(rows) > self.rows else rows  # Without a file's copy.
@@ -163,6 +170,21 @@ class Progress:
         self.readings = dict(rows.readings)
         return intake
 
+    def _check_budget(self, labels: int) -> None:
+        result, budget = self.test.result, self.test.budget or 0
+        if result.spent or self.settings.final:
+            limit = self.settings.as_typed("final" if self.settings.final else "budget")
+            raise InputError(
+                f"This test has ended: {limit} allowed {counted(budget, 'label')}, and its verdict "
+                f"is {result.verdict}. To add rows after seeing that would raise the chance of a "
+                "false alarm. A new test needs fresh labels."
+            )
+        if labels > (left := budget - result.labeled):
+            raise InputError(
+                f"--budget {budget} has room for {counted(left, 'more label')}, and these rows "
+                f"bring {labels:,}. Give no more, and choose them without regard to what they say."
+            )
+
     def _note(self, doubts: list[Doubt], is_all: bool) -> None:
         """Keep today's doubts. A file of all the rows clears the others, if nothing is decided."""
         codes, clears = {doubt.code for doubt in doubts}, is_all and not self.test.result.rejected
@@ -170,7 +192,7 @@ class Progress:
         self.doubts = [*dict.fromkeys([*(d for d in kept if d.code not in codes), *doubts])]
 
 # %% ../../nbs/jobs/progress.ipynb #12649ef4
-FORMAT, VERSION = "betbook-state", 1
+FORMAT, VERSION = "betbook-state", 2
 _FILE = StateFile(FORMAT, VERSION, "betbook test --state")
 _LEDGERS: dict[str, type] = {"ids": IdLedger, "files": FileLedger}
 _KEYS: dict[type, tuple[str, ...]] = {

@@ -12,8 +12,8 @@ import warnings
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
-from ..ground.errors import BetbookWarning, checked_choice, checked_probability
-from .flags import ANSWER, RUNS, TEST, Flags, flag
+from ..ground.errors import BetbookWarning, checked_choice, checked_count, checked_probability
+from .flags import ANSWER, METHOD, RUNS, TEST, Flags, flag
 from .sources import Layout
 
 if TYPE_CHECKING:  # `--help` reads this module, so what needs NumPy is imported on use.
@@ -30,22 +30,22 @@ class Settings(Layout):
     """The flags that define a test. Without a `rate`, the old system is a reference file."""
 
     assume: str = flag(
-        TEST,
-        None,
+        METHOD,
+        "SHIFT",
         "label-shift: the predictor errs alike on both systems; concept-shift: the mix of groups "
         "is the same",
         choices=("nothing", "label-shift", "concept-shift"),
         default="nothing",
     )
     drift: float = flag(
-        TEST,
+        METHOD,
         "D",
         "under label shift, how far the predictor's error rates may have moved",
         kind=float,
         default=0.0,
     )
     exact: bool = flag(
-        TEST,
+        METHOD,
         None,
         "ignore the reference's sampling error, as the paper's methods need; unsafe",
         kind=bool,
@@ -53,19 +53,25 @@ class Settings(Layout):
     alpha: float = flag(TEST, "A", "the greatest chance of a false alarm", kind=float, default=0.05)
     alternative: str = flag(
         TEST,
-        None,
-        "the change to look for",
+        "WAY",
+        "the change to look for: greater, less or two-sided",
         choices=("greater", "less", "two-sided"),
         default="greater",
     )
-    method: str = flag(TEST, "NAME", "auto, or one of the paper's", default="auto")
-    seed: int = flag(TEST, "S", "fixes every random choice", kind=int, default=0)
+    method: str = flag(METHOD, "NAME", "auto, or one of the paper's", default="auto")
+    seed: int = flag(METHOD, "S", "fixes every random choice", kind=int, default=0)
     _: KW_ONLY
     margin: float | None = flag(
         TEST,
         "D",
         'ask "no worse than by D?", as 0.02; with --alternative two-sided, "the same within D?"',
         kind=float,
+    )
+    final: bool = flag(
+        RUNS, None, "the labels in hand are all there will be: one look, the strongest", kind=bool
+    )
+    budget: int | None = flag(
+        RUNS, "N", "there will be at most N labels; looking early stays valid", kind=int
     )
     by: str | None = flag(
         TEST, "COL", f"also give a verdict for each value of this column, at most {MOST_SLICES:,}"
@@ -79,6 +85,8 @@ class Settings(Layout):
         checked_choice("--method", self.method, METHODS)
         if self.margin is not None:
             checked_probability("--margin", self.margin)
+        if self.budget is not None:
+            checked_count("--budget", self.budget, 1)
         shifted, sampled = self.assume != "nothing", self.rate is None and not self.pair_on
         return super().conflicts() | {
             "A paired test assumes nothing: leave out --assume or --pair-on.": (
@@ -93,8 +101,11 @@ class Settings(Layout):
             "--assume concept-shift takes one --predictor: the column of groups.": (
                 self.assume == "concept-shift" and len(self.predictor) > 1
             ),
-            f"--method {self.method} takes no --margin: leave out one of them.": (
-                self.margin and self.method != "auto"
+            f"--method {self.method} takes no --margin, --budget or --final: leave it out.": (
+                self.method != "auto" and (self.margin or self.budget or self.final)
+            ),
+            "--final makes the labels in hand the budget: leave out --budget or --final.": (
+                self.final and self.budget
             ),
             f"--method {self.method} takes the reference's rates as exact. Leave it out, or "
             "accept more false alarms with --exact.": (
@@ -138,11 +149,15 @@ class Settings(Layout):
 
     def new_test(self, old: Rows | None) -> SequentialTest:
         """The test before any row of the new system."""
+        return self.test_of(self.null(old))
+
+    def test_of(self, null: Null, labels: int = 0) -> SequentialTest:
+        """A test of `null`, whose budget, if it has one, has room for `labels`."""
         from betbook.testing.sequential import SequentialTest
 
-        return SequentialTest(
-            self.null(old), self.method, self.alpha, self.alternative, self.seed, margin=self.margin
-        )
+        budget = max(self.budget or 1, labels) if self.budget or self.final else None
+        how = (self.method, self.alpha, self.alternative, self.seed)
+        return SequentialTest(null, *how, margin=self.margin, budget=budget)
 
 # %% ../../nbs/jobs/settings.ipynb #bf7f092e
 _NEEDS = {
@@ -177,6 +192,9 @@ class Look(Flags):
         """The refusals that depend on the test."""
         can_give = settings.verdicts()
         return {
+            "--final is one look, and --keep-order looks along the way: leave out one of them.": (
+                settings.final and self.keep_order
+            ),
             f"--require {self.require} can never pass: these flags give {' or '.join(can_give)}, "
             f"or undecided. It needs {_NEEDS.get(self.require or '')}.": (
                 self.require not in (None, *can_give)

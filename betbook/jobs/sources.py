@@ -12,7 +12,7 @@ from dataclasses import KW_ONLY, MISSING, dataclass
 from typing import Any
 
 from ..ground.errors import InputError, checked_probability
-from .flags import OLD, ROWS, TABLE, Flags, flag
+from .flags import FILES, OLD, ROWS, TABLE, VALUES, Flags, flag
 
 Source = str | os.PathLike[str]  # A path, or a DataFrame in a `Frame`.
 
@@ -24,16 +24,16 @@ class Sources(Flags):
     files: tuple[Source, ...] = flag(
         ROWS,
         "FILE",
-        "the new system's results: CSV, TSV, Excel, Parquet, JSON, JSON Lines, or a log of "
-        "lm-evaluation-harness, Inspect or promptfoo; - is standard input",
+        "the new system's results: CSV, TSV, Excel, Parquet, JSON, JSON Lines, or the log of an "
+        "evaluation tool; - is standard input",
         kind=TABLE,
         repeatable=True,
         default=MISSING,
     )
     labels: Source | None = flag(
-        ROWS, "FILE", "a file that holds the label column, joined by id", kind=TABLE
+        FILES, "FILE", "a file that holds the label column, joined by id", kind=TABLE
     )
-    encoding: str | None = flag(ROWS, "NAME", "of text that is not Unicode, such as cp1251")
+    encoding: str | None = flag(FILES, "NAME", "of text that is not Unicode, such as cp1251")
     reference: tuple[Source, ...] = flag(
         OLD, "FILE", "the old system's results", kind=TABLE, repeatable=True
     )
@@ -65,13 +65,13 @@ class Layout(Flags):
         ROWS, "COL", "a judge's verdict, a score or a group, on every row", repeatable=True
     )
     positive: tuple[str, ...] = flag(
-        ROWS,
+        VALUES,
         "VALUE",
         "a value that means success, if not 1, true, yes, pass or correct",
         repeatable=True,
     )
     negative: tuple[str, ...] = flag(
-        ROWS,
+        VALUES,
         "VALUE",
         "a value that means failure; any other label is then an error",
         repeatable=True,
@@ -79,7 +79,7 @@ class Layout(Flags):
     id: Names | None = flag(
         ROWS, "COL", "what identifies an item; its rows are averaged and count once", compound=True
     )
-    select: str | None = flag(ROWS, "NAME", "the sheet, filter or provider, if a file has several")
+    select: str | None = flag(FILES, "NAME", "the sheet, filter or provider, if a file has several")
     reference_select: str | None = flag(OLD, "NAME", "as --select, for the reference")
     rate: float | None = flag(OLD, "P", "a fixed rate between 0 and 1", kind=float)
     pair_on: Names | None = flag(
@@ -96,13 +96,13 @@ class Layout(Flags):
         ROWS, "COL=VALUE", "read only these rows; COL!=VALUE leaves rows out", repeatable=True
     )
     scale: tuple[float, float] | None = flag(
-        ROWS, "LOW HIGH", "labels are scores: test their mean, as 0 to 1", kind=float, count=2
+        VALUES, "LOW HIGH", "labels are scores: test their mean, as 0 to 1", kind=float, count=2
     )
     at_least: float | None = flag(
-        ROWS, "SCORE", "labels are scores: test how many reach this one", kind=float
+        VALUES, "SCORE", "labels are scores: test how many reach this one", kind=float
     )
-    tie: tuple[str, ...] = flag(ROWS, "VALUE", "a value that counts as a half", repeatable=True)
-    columns: str | None = flag(ROWS, "NAME,NAME,...", "the header, for files that have none")
+    tie: tuple[str, ...] = flag(VALUES, "VALUE", "a value that counts as a half", repeatable=True)
+    columns: str | None = flag(FILES, "NAME,NAME,...", "the header, for files that have none")
     reference_where: tuple[str, ...] = flag(
         OLD, "COL=VALUE", "as --where, for the reference", repeatable=True
     )

@@ -71,11 +71,14 @@ def charted_page(
     details: str = "",
 ) -> str:
     """The page of any test. `sources` are titles and names of the files that were read."""
+    drawn = "The wealth of a bet against the null, which starts at 1."
+    if result.budget:
+        drawn = f"One over the p-value at each look, with a budget of {result.budget:,} labels."
     about_wealth = (
-        "The wealth of a bet against the null, which starts at 1. If the null is true, the chance "
-        f"that it ever reaches the threshold is at most {settings.alpha:g}."
+        f"{drawn} If the null is true, the chance that it ever reaches the threshold is at most "
+        f"{settings.alpha:g}."
     )
-    if not history["looked"].all():
+    if not (result.budget or history["looked"].all()):
         about_wealth += (
             " A file's rows are read in a scrambled order, and only the wealth at its end is "
             "compared with the threshold."
@@ -98,7 +101,7 @@ def charted_page(
         result.verdict,
         brief.html("h1"),
         details,
-        figure(wealth_chart(history, settings.alpha), about_wealth),
+        figure(wealth_chart(history, settings.alpha, result.budget), about_wealth),
         figure(interval_chart(history, edges(settings), measure), about_interval),
         "<h2>What was tested</h2>",
         definitions((term, text) for term, text in [*sources, *setup.items()] if text),

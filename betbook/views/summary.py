@@ -35,6 +35,7 @@ _ASSUMPTIONS = {
     "concept-shift": "Concept shift: the mix of groups is the same for both systems",
 }
 _TYPICAL_CHANGE = 0.05
+_ONE_LOOK = " For a fixed set of labels --final is far stronger, if you choose it before you look."
 
 
 class Summary(Comparison):
@@ -57,7 +58,7 @@ class Summary(Comparison):
             ("Rows", self._rows()),
             ("Judge", self._judge()),
             ("Assumes", self._assumption()),
-            ("To decide", "" if result.rejected else self._outlook()),
+            ("To decide", "" if result.rejected or result.spent else self._outlook()),
             ("Next look", self._next_look()),
             required_line(self.required, self.verdict, self.in_doubt, self.failing_slices),
         ]
@@ -109,6 +110,9 @@ class Summary(Comparison):
 
     def _outlook(self) -> str:
         result, settings = self.result, self.progress.settings
+        if result.budget:
+            left = counted(result.budget - result.labeled, "label")
+            return f"The budget has {left} left, and the test is strongest at the last."
         if result.labels_needed:
             # The ledger leaves out a label on a row whose predictor has been bet on.
             where = " on new rows" if settings.predictor and self.unlabeled else ""
@@ -145,6 +149,13 @@ class Summary(Comparison):
         return f"{needed:,} more labels" + (" on each system" if progress.reference else "")
 
     def _next_look(self) -> str:
+        if self.result.spent and self.state:
+            return f"None: the test has ended, and {self.state} takes no more rows."
+        if self.result.spent:
+            return (
+                "None: this was the one look. To add labels and run it again would raise the "
+                "chance of a false alarm."
+            )
         if self.state:
             id = self.progress.id
             known = f", where rows are known by their {quoted(id)}" if id else ""
@@ -152,6 +163,8 @@ class Summary(Comparison):
         return (
             "To look again with more rows, use --state FILE from the first look on. Separate runs "
             "each take their own chance of a false alarm."
+            + _ONE_LOOK
+            * (self.result.budget is None and not self.result.rejected)
         )
 
     def brief(self) -> Brief:

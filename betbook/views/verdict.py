@@ -12,7 +12,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from ..ground.words import listed
+from ..ground.words import counted, listed
 from ..jobs.settings import Settings
 from ..testing.doubts import Doubt
 from ..testing.results import IN_DOUBT, Result, format_estimate, format_wealth
@@ -59,6 +59,9 @@ def headline(result: Result, settings: Settings, in_doubt: bool) -> str:
     if not result.rejected:
         against = points_away(result, settings)
         outlook = "The whole interval points the other way." if against else "It may still be."
+        if result.spent:
+            labels = counted(result.labeled, "label")
+            return f"UNDECIDED. It was not shown within {labels} that {claim} {outlook}"
         return f"UNDECIDED. There is too little evidence to say that {claim} {outlook}"
     if verdict == "different":
         claim = f"{subject} differs from {old}. This method cannot say which way."
@@ -80,7 +83,9 @@ def estimate_line(result: Result, settings: Settings) -> tuple[str, str]:
         mean, *ends = (start + span * value for value in (result.estimate, *result.interval))
         score, low, high = format_estimate(mean, (ends[0], ends[1]), result.is_difference)
         text += f" As a score, {score} ({low} to {high})."
-    if result.rejected and _holds_an_edge(result, settings):
+    if result.caveat:
+        text += f" {result.caveat}"
+    elif result.rejected and _holds_an_edge(result, settings):
         text += " The interval is more cautious than the test: it covers both directions."
     return title, text
 
@@ -97,7 +102,9 @@ def required_line(
 
 
 def evidence_line(result: Result) -> tuple[str, str]:
-    """The e-value against its threshold, with its title."""
+    """The figure that decides against its threshold, with its title."""
+    if result.budget:
+        return "Evidence", f"{result.evidence}."
     text = (
         f"An e-value of {format_wealth(result.log_e_value)}, where {1 / result.alpha:.4g} "
         f"decides (p {'< 1e-300' if result.p_value < 1e-300 else f'= {result.p_value:.2g}'})."
@@ -124,6 +131,9 @@ def result_fields(result: Result, settings: Settings) -> dict[str, Any]:
         "is_difference": result.is_difference,
         "method": settings.method,
         "alternative": settings.alternative,
+        "budget": result.budget,
+        "spent": result.spent,
+        "exact_test": result.exact_test,
         "margin": settings.margin,
         "assumption": settings.assume,
         "assumption_free": result.assumption_free,
