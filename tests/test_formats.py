@@ -169,7 +169,8 @@ def test_columns_names_the_tool_the_parts_and_the_kinds(tmp_path):
     assert (found["rows"], found["items"]) == (6, 3)
     kinds = {column["name"]: column["kind"] for column in found["columns"]}
     assert (kinds["success"], kinds["vars.word"]) == ("yes/no", "group")
-    assert surveyed(label_studio_export("CSV", tmp_path / "a"))["tool"] == "Label Studio"
+    found = surveyed(label_studio_export("CSV", tmp_path / "a"))
+    assert found["tool"] == "Label Studio" and "--label stars" in found["command"]
 
 
 @pytest.mark.parametrize(

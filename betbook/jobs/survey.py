@@ -19,12 +19,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..files.cells import FAILURES, MISSING, SUCCESSES, as_value
 from ..files.columns import PartError, Request, Table, folded
 from ..files.pooling import SYSTEM_NAMES
 from ..files.rows import read_rows
 from ..files.streams import display_name, opened
 from ..files.tables import load_table
-from ..files.values import FAILURES, MISSING, SUCCESSES, as_value
 from ..ground.errors import InputError
 from .flags import spelled
 
@@ -82,7 +82,7 @@ _PEOPLE = re.compile(r"human|manual|gold|truth|expert").search
 _OUTCOMES = re.compile(r"label|correct|success|pass|resolved|acc|match|rating|grade|score").search
 _JUDGES = re.compile(r"judge|llm|gpt|claude|grader|predict|auto|assertions").search
 _NO_SCORES = re.compile(
-    r"(^|[\W_])(id|index|epoch|seed|annotator)$|^(vars|doc|metadata)\.|^target"
+    r"(^|[\W_])(id|index|epoch|seed|annotator|time|cost)$|^(vars|doc|metadata)\.|^target"
 ).search
 
 
@@ -92,7 +92,7 @@ def _guesses(columns: Sequence[ColumnFacts], rows: int) -> Iterator[dict[str, An
         named = bool(_PEOPLE(name) or _OUTCOMES(name))
         likely = named or column.kind == "grade" or ready
         clues = bool(_PEOPLE(name)), not _JUDGES(name), named or column.distinct > 1
-        return likely, *clues, ready, column.filled < rows, named
+        return likely, *clues, ready, column.filled < rows, named, column.kind == "yes/no"
 
     systems = [c for c in columns if SYSTEM_NAMES.fullmatch(folded(c.name)) and c.kind == "group"]
     where = [f"{c.name}={c.values[0]}" for c in systems[:1] if c.values[0].isprintable()]

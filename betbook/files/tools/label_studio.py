@@ -106,7 +106,7 @@ def read_label_studio_csv(
 
     def unwrapped(cell: str) -> Any:
         try:
-            return json.loads(cell) if wrapped(cell) else cell
+            return json.loads(text) if wrapped(text := " ".join(cell.split())) else cell
         except ValueError:
             return cell
 
