@@ -8,9 +8,8 @@ import shlex
 from dataclasses import asdict
 from typing import Any
 
-from ..jobs.survey import ColumnFacts, Survey
-
 from ..ground.words import counted, listed, printable, quoted
+from ..jobs.survey import ColumnFacts, Survey
 from .brief import Brief
 
 # %% ../../nbs/views/survey.ipynb #93e63dd7
