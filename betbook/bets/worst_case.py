@@ -27,13 +27,15 @@ def _rough_bound(
     return np.asarray(quantity(*means) - np.sqrt(spread))
 
 
-def _bins(ones: int, size: int, rates: Array, width: float) -> tuple[Array, Array, int]:
+def _bins(
+    ones: int, size: int, rates: Array, width: float, tail: float
+) -> tuple[Array, Array, int]:
     "The means of the bins that `rates` can reach, their chances, and the bin of `ones`."
     # The bins are fixed by `size` alone. Each is `width` standard errors wide, or one count.
     angles = np.arange(0, np.pi / 2, width / 2 / np.sqrt(size + 1))
     edges = np.unique(np.append(np.ceil(size * np.sin(angles) ** 2), [size, size + 1]))
-    first = np.count_nonzero(binomial_p(edges, size, rates[0]) > 1 - 1e-9) - 1
-    edges = edges[first : np.count_nonzero(binomial_p(edges, size, rates[-1]) > 1e-9) + 1]
+    first = np.count_nonzero(binomial_p(edges, size, rates[0]) > 1 - tail) - 1
+    edges = edges[first : np.count_nonzero(binomial_p(edges, size, rates[-1]) > tail) + 1]
     means = (edges[:-1] + edges[1:] - 1) / 2 / max(size, 1)
     chances = -np.diff(binomial_p(edges, size, rates[:, None]))
     return means, chances, int(np.searchsorted(edges, ones, "right")) - 1
@@ -60,14 +62,13 @@ class WorstCase:
     ) -> None:
         from scipy.special import ndtri
 
-        self.miss = self.BOX_SHARE * max(alpha, 1e-5)
+        self.miss = self.BOX_SHARE * alpha
         box = clopper_pearson(np.array(ones), np.array(sizes), self.miss / 2 / len(sizes))
         low, high = np.arcsin(np.sqrt(box))
         rates = np.sin(np.linspace(low, high, self.POINTS, axis=1)) ** 2
-        width = 0.03 if len(sizes) < 3 else 0.2
-        means, chances, seen = zip(
-            *map(_bins, ones, sizes, rates, [width] * len(sizes)), strict=True
-        )
+        width, tail = 0.03 if len(sizes) < 3 else 0.25, max(self.miss / 1000, 1e-14)
+        bins = [_bins(*count, width, tail) for count in zip(ones, sizes, rates, strict=True)]
+        means, chances, seen = zip(*bins, strict=True)
         ranks = _rough_bound(quantity, means, sizes, -ndtri(0.7 * min(alpha, 0.2)))
         below = (ranks < ranks[seen] - 1e-12).astype(float)
         for chance in chances:
@@ -85,5 +86,7 @@ class WorstCase:
         "A lower bound for the quantity that is wrong with chance at most `miss`."
         from scipy.special import ndtri
 
-        least = _least(self.values, self.quantiles, ndtri(max(miss - self.miss, 0)))
+        if miss <= self.miss:
+            return -np.inf
+        least = _least(self.values, self.quantiles, ndtri(miss - self.miss))
         return min(least, float(self.values.max()))

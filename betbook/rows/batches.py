@@ -79,6 +79,12 @@ class Batch:
         others = slice(start * self.N // self.n, stop * self.N // self.n)
         return self.part(slice(start, stop), others)
 
+    def repeated(self, realizations: int) -> Batch:
+        "One realization's rows, seen by many."
+        rows = (self.x, self.y, self.x_unlabeled)
+        x, y, unlabeled = (np.broadcast_to(a, (realizations, *a.shape[1:])) for a in rows)
+        return Batch(x, y, unlabeled, self.groups)
+
     def followed_by(self, other: Batch) -> Batch:
         "These rows, and then the `other` batch's."
         mine, theirs = ((each.x, each.y, each.x_unlabeled) for each in (self, other))

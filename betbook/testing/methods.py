@@ -5,7 +5,7 @@ __all__ = ['Null', 'METHODS', 'MOST_BUDGET', 'ONE_SIDED', 'Options', 'Question',
            'has_binary_signal', 'check_margin', 'check_fit', 'is_one_sided']
 
 # %% ../../nbs/testing/methods.ipynb #e24ebe2b
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
@@ -79,6 +79,7 @@ class Question:
     reference: Batch | None = None
     drift: float = 0.0
     paired: bool = False
+    splits: int = 1  # the most orders of the reference to average over, under label shift
 
     @property
     def is_difference(self) -> bool:
@@ -107,7 +108,8 @@ def question_about(null: Null, seed: int) -> Question:
     "The question that a null asks."
     if isinstance(null, Reference):
         rows = null.rows if null.keeps_order else scrambled(null.rows, seed)
-        return question_about_sample(rows, null.encoder(), null.assume, null.drift, null.exact)
+        question = question_about_sample(rows, null.encoder(), null.assume, null.drift, null.exact)
+        return question if null.keeps_order else replace(question, splits=16)
     if isinstance(null, Paired):
         return Question(null.assume, PairEncoder(), np.array([0.5]), paired=True)
     if isinstance(null, Rate):

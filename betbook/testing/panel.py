@@ -10,22 +10,23 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar, cast
 
 import numpy as np
-from ..bets.margins import LabelShiftMargin, stakes_for
 
 from betbook.bets.against_reference import (
     AgainstReference,
     GroupsAgainstReference,
+    SeveralSplits,
     SignalAgainstReference,
 )
 from ..bets.auto import Auto, Halves
 from ..bets.combination import ExponentiatedGradient
 from ..bets.imputed import Imputed, exponential_score
 from ..bets.likelihood_ratio import lr_x, lr_y, lr_y_given_x
+from ..bets.margins import LabelShiftMargin, stakes_for
 from ..bets.mean import AgainstRate
 from ..bets.mixture import ConceptShiftMixture, LabelShiftMixture
-from ..bets.stakes import Evidence, Stakes
+from ..bets.stakes import Evidence, Stakes, shares_around
 from ..bets.wealth import Bet
-from ..rows.batches import Array, Batch
+from ..rows.batches import Array, Batch, shuffled
 from betbook.rows.learners import (
     BayesClassifier,
     ClassifierLearner,
@@ -136,13 +137,14 @@ class Panel:
 
         def build() -> Evidence:
             gap, stakes = self._gap(), self._stakes()
+            if self.options.budget and gap is None:
+                stakes = self._stakes_within(self.options.budget)
             if self.question.assume == "concept-shift":
                 if joint is None:
                     return GroupsAgainstReference(self._reference(), self.assuming_nothing(), gap)
                 return ConceptShiftMixture(joint, stakes, self.realizations)
             if joint is None:
-                rows = self._reference()
-                return SignalAgainstReference(rows, self._predictor(), drift, gap, margin)
+                return self._signal(gap, margin)
             if margin:
                 return LabelShiftMargin(joint, drift, stakes, self.realizations, margin)
             return LabelShiftMixture(joint, drift, stakes, self.realizations)
@@ -207,6 +209,22 @@ class Panel:
     def _mix(self, key: str, *parts: Bet) -> Bet:
         return self.seat(key, lambda: ExponentiatedGradient(parts))
 
+    def _signal(self, gap: float | None, margin: float) -> Evidence:
+        question, rows, predictor = self.question, self._reference(), self._predictor()
+        splits = min(question.splits, predictor.most_orders, 2 * 10**5 // (rows.n + rows.N))
+        if self.realizations > 1 or splits < 2:
+            return SignalAgainstReference(rows, predictor, question.drift, gap, margin)
+        rows = shuffled(rows, splits, self._rng("splits"), rows.N)
+        predictor = make_predictor(question.encoder, self.options.learner, splits)
+        return SeveralSplits(rows, predictor, question.drift, gap, margin)
+
+    def _stakes_within(self, budget: int) -> Stakes:
+        "Stakes for the least effect that a known shift can show with `budget` labels."
+        worth = (
+            3 if self.question.assume == "label-shift" else 1
+        )  # a label, with its unlabeled rows
+        return Stakes(shares=shares_around(2.7 / np.sqrt(worth * budget), width=0.6))
+
     def _gap(self) -> float | None:
         "How far beyond the null the truth is expected to lie, if that is known."
         return (self.options.effect or 0.0) + (self.options.margin or 0.0) or None
@@ -222,12 +240,7 @@ class Panel:
         return make_predictor(self.question.encoder, self.options.learner, self.realizations)
 
     def _reference(self) -> Batch:
-        rows = cast(Batch, self.question.reference)
-        x, y, unlabeled = (
-            np.broadcast_to(array, (self.realizations, *array.shape[1:]))
-            for array in (rows.x, rows.y, rows.x_unlabeled)
-        )
-        return Batch(x, y, unlabeled, rows.groups)
+        return cast(Batch, self.question.reference).repeated(self.realizations)
 
     def _table_learner(self) -> TableLearner | None:
         "The paper's learner for this null, unless X or the user calls for a classifier."
