@@ -83,6 +83,7 @@ def charted_page(
             " A file's rows are read in a scrambled order, and only the wealth at its end is "
             "compared with the threshold."
         )
+    is_one_look = result.budget and history["looked"].sum() == 1  # One p-value is no path.
     measure = "New rate minus old" if result.is_difference else "Rate"
     about_interval = (
         f"With probability at least {1 - settings.alpha:g}, the band holds the true value all the "
@@ -101,7 +102,9 @@ def charted_page(
         result.verdict,
         brief.html("h1"),
         details,
-        figure(wealth_chart(history, settings.alpha, result.budget), about_wealth),
+        ""
+        if is_one_look
+        else figure(wealth_chart(history, settings.alpha, result.budget), about_wealth),
         figure(interval_chart(history, edges(settings), measure), about_interval),
         "<h2>What was tested</h2>",
         definitions((term, text) for term, text in [*sources, *setup.items()] if text),

@@ -35,7 +35,6 @@ _ASSUMPTIONS = {
     "concept-shift": "Concept shift: the mix of groups is the same for both systems",
 }
 _TYPICAL_CHANGE = 0.05
-_ONE_LOOK = " For a fixed set of labels --final is far stronger, if you choose it before you look."
 
 
 class Summary(Comparison):
@@ -160,12 +159,13 @@ class Summary(Comparison):
             id = self.progress.id
             known = f", where rows are known by their {quoted(id)}" if id else ""
             return f"Saved in {self.state}{known}. Add rows and look as often as you like."
-        return (
+        advice = (
             "To look again with more rows, use --state FILE from the first look on. Separate runs "
             "each take their own chance of a false alarm."
-            + _ONE_LOOK
-            * (self.result.budget is None and not self.result.rejected)
         )
+        if self.result.budget or self.result.rejected or self.progress.settings.method != "auto":
+            return advice
+        return f"{advice} For a fixed set of labels --final is stronger, if chosen before you look."
 
     def brief(self) -> Brief:
         return Brief(self.headline, self.facts(), self.warnings)
