@@ -224,11 +224,12 @@ class Blocks:
 
 
 def named_columns(names: Sequence[str]) -> dict[str, int]:
-    """The position of each column that has a name, the first where several share one."""
+    """The positions of the columns of a sample: the first to have each name."""
     positions: dict[str, int] = {}
     for position, name in enumerate(names):
         positions.setdefault(name.strip(), position)
-    return {name: position for name, position in positions.items() if name}
+    positions.pop("", None)
+    return dict(itertools.islice(positions.items(), SAMPLE_COLUMNS))
 
 # %% ../../nbs/files/columns.ipynb #4e5b2d5c
 def table_from_rows(

@@ -167,14 +167,19 @@ def _blocks(stream: IO[bytes]) -> Iterator[bytes]:
 
 
 def _has_row(block: pa.Table, cells: list[str]) -> bool:
-    for position, cell in enumerate(cells):
-        block = block.filter(pc.equal(pc.utf8_trim_whitespace(block[position]), cell.strip()))
-    return bool(block.num_rows)
+    same = pa.scalar(True)
+    for column, cell in zip(block.columns, cells, strict=True):
+        same = pc.and_(same, pc.equal(pc.utf8_trim_whitespace(column), cell.strip()))
+        if not pc.any(same).as_py():
+            return False
+    return True
 
 
-def _columns(block: pa.Table, positions: dict[str, int]) -> pd.DataFrame:
+def _columns(block: pa.Table, positions: dict[str, int], rows: Any = None) -> pd.DataFrame:
     chosen = block.select(list(positions.values())).rename_columns(list(positions))
-    frame: pd.DataFrame = chosen.to_pandas(use_threads=False)
+    frame: pd.DataFrame = (chosen if rows is None else chosen.take(rows)).to_pandas(
+        use_threads=False
+    )
     return frame
 
 
@@ -219,7 +224,7 @@ def _read_regular(stream: IO[bytes], name: str, layout: _Layout, request: Reques
                 return None
             if any(_has_row(block, row) for row in no_rows):
                 return None
-            blocks.add(_columns(block, chosen), _columns(block, every).take)
+            blocks.add(_columns(block, chosen), partial(_columns, block, every))
     except pa.ArrowInvalid:
         return None
     if not blocks.rows:
