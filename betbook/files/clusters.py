@@ -122,8 +122,8 @@ def _grouping(column: str, sample: Sample) -> _Grouping | None:
     others *= sample.unlabeled / max(int((~is_labeled).sum()), 1) / (unseen if is_adjacent else 1)
     size = 1 + mates.mean() + others
     if all(text.removesuffix(".0").isdecimal() for text in texts):
-        numbers = pd.to_numeric(pd.Series(values), errors="coerce").to_numpy(float)
-        groups = np.argsort(np.argsort(numbers))[groups]
+        digits = pd.Series(values).str.zfill(30).array  # Sorted as text, they are then in order.
+        groups = np.argsort(digits.argsort())[groups]
     words = [len(_WORD.findall(text[:200])) if len(text) >= 15 else 0 for text in texts]
     return _Grouping(
         column,

@@ -137,13 +137,13 @@ class Rows:
         """The same rows, with some fields of their origin replaced."""
         return replace(self, origin=replace(self.origin, **changes))
 
-    def lacking(self, bounds: Array) -> Rows:
-        """These rows, and as `missing` an item for each of `bounds`."""
+    def lacking(self, bounds: Array, cells: pd.DataFrame | None = None) -> Rows:
+        """These rows, and as `missing` an item for each of `bounds`, with its carried `cells`."""
         if not (len(bounds) and len(self)):
             return self
         signals, files = pd.DataFrame(index=range(len(bounds))), self.files[-1:].repeat(len(bounds))
         missing = Rows(bounds[..., 0] * np.nan, signals, None, files, {}, bounds=bounds)
-        return replace(self, missing=missing)
+        return replace(self, missing=missing if cells is None else missing.with_origin(cells=cells))
 
     def worst(self, high: bool = False) -> Rows:
         """The rows with each lost label at 0, or at 1. In pairs the old system gets the other."""
@@ -152,8 +152,10 @@ class Rows:
         labels = limits[:, int(high)] if limits.ndim == 2 else limits[:, [0, 1], [+high, 1 - high]]
         signals = self.signals
         if self.missing is not None:
-            blank = signals.iloc[np.arange(len(self.missing)) % len(self)].reset_index(drop=True)
-            blanks = pd.DataFrame({name: _no_signal(blank[name]) for name in blank}, blank.index)
+            index = self.missing.signals.index
+            blanks = pd.DataFrame(
+                {name: _no_signal(signals[name], index) for name in signals}, index
+            )
             signals = pd.concat([signals, blanks], ignore_index=True)
         files = np.concatenate([part.files for part in parts])
         return Rows(labels, signals, None, files, self.readings)
@@ -171,12 +173,12 @@ class Rows:
         return tuple({doubt.code: doubt for doubt in reversed(found)}.values())[::-1]
 
 # %% ../../nbs/files/items.ipynb #7efcdac4
-def _no_signal(signal: pd.Series[Any]) -> pd.Series[Any]:
+def _no_signal(signal: pd.Series[Any], index: pd.Index[int]) -> pd.Series[Any]:
     if signal.dtype == float:
-        return pd.Series(-np.inf, signal.index)
+        return pd.Series(-np.inf, index)
     # A group cannot be made up, since a test may know them all.
-    is_verdict = "no verdict" in signal.cat.categories
-    return pd.Series("no verdict", signal.index, signal.dtype) if is_verdict else signal
+    names = [*signal.mode(), *signal.cat.categories]
+    return pd.Series("no verdict" if "no verdict" in names else names[0], index, signal.dtype)
 
 
 def _doubts_about(rows: Rows, labels: Array) -> list[Doubt]:
@@ -190,12 +192,15 @@ def _doubts_about(rows: Rows, labels: Array) -> list[Doubt]:
     labeled = int(np.count_nonzero(~np.isnan(labels)))
     for cells in rows.origin.samples:
         places = rows.members.signals.index.get_indexer(cells.index)
-        cells, items = cells[places >= 0], places[places >= 0]
+        cells, items = cells if (places >= 0).all() else cells[places >= 0], places[places >= 0]
+        if len(items) < 4:
+            continue
         if rows.merged:
             items = rows.member_of[items]
             items, first, same = np.unique(items, return_index=True, return_inverse=True)
-            is_steady = (cells == cells.iloc[first[same]].set_axis(cells.index)).mean() > 0.95
-            cells = cells.iloc[first, is_steady.to_numpy()]
+            codes = (values.array.factorize()[0] for _, values in cells.items())
+            is_steady = [np.mean(each == each[first[same]]) > 0.95 for each in codes]
+            cells = cells.loc[:, np.array(is_steady, bool)].iloc[first]
         sample = Sample(cells, labels[items], rows.files[items], labeled, len(labels) - labeled)
         if doubt := find_clusters(sample, rows.origin.name):
             return [*found, doubt]

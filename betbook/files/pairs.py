@@ -48,15 +48,16 @@ def _dropped(lacking: Rows, having: Rows, is_shared: Array) -> Rows:
     return alone if abs(inside.mean() - outside.mean()) > 3 * error else alone[:0]
 
 
-def _missing(new: Rows, old: Rows, in_old: Array, in_new: Array) -> Array:
-    """The bounds of the pairs that are lost whole."""
+def _missing(new: Rows, old: Rows, in_old: Array, in_new: Array) -> tuple[Array, pd.DataFrame]:
+    """The bounds of the pairs that are lost whole, and the cells of the side that is left."""
     alone = [by_cluster(_dropped(old, new, in_old)), by_cluster(_dropped(new, old, in_new))]
     unrun = [0 if side.missing is None else len(side.missing) for side in (new, old)]
     both = max(min(unrun[0] - len(alone[1]), unrun[1] - len(alone[0])), 0)
     bounds = np.tile([0.0, 1.0], (len(alone[0]) + len(alone[1]) + both, 2, 1))
     bounds[: len(alone[0]), 0] = alone[0].limits
     bounds[len(alone[0]) : len(bounds) - both, 1] = alone[1].limits
-    return bounds
+    cells = (side.source.groupby(level=0).first() for side in alone)
+    return bounds, pd.concat(cells, ignore_index=True)
 
 # %% ../../nbs/files/pairs.ipynb #71b3a367
 MISMATCHED_PAIRS = DoubtKind(
@@ -165,9 +166,20 @@ def pair_rows(new: Rows, old: Rows) -> Rows:
     pairs = replace(
         _joined(new, old), notices=tuple(dict.fromkeys(notices)), origin=Origin(doubts=(*doubts,))
     )
-    return pairs.lacking(lost)
+    return pairs.lacking(*lost)
 
 # %% ../../nbs/files/pairs.ipynb #7b36be6d
+def _with_missing(parts: dict[str, Rows], missing: Rows, column: str) -> dict[str, Rows]:
+    cells = missing.source
+    names = plain(cells.reindex(columns=[found(column, cells.columns)]).iloc[:, 0].astype("str"))
+    empty = next(iter(parts.values()))[:0]
+    return {
+        name: replace(parts.get(name, empty), missing=missing[own] if own.any() else None)
+        for name in dict.fromkeys([*parts, *names.dropna()])
+        for own in [(names.isna() | (names == name)).to_numpy()]
+    }
+
+
 def split_rows(rows: Rows, column: str, most: int | None = None) -> dict[str, Rows]:
     """The items for each value of a carried `column`. Pairs go by the new system's value."""
     members = (rows.sides[0] if rows.sides else rows).members
@@ -192,7 +204,8 @@ def split_rows(rows: Rows, column: str, most: int | None = None) -> dict[str, Ro
         items = by_cluster(items, part_of(items))
     parts = part_of(items)
     places = np.split(np.argsort(parts, kind="stable"), np.bincount(parts).cumsum()[:-1])
-    return {
+    split = {
         value: _joined(items[own], old[own]) if rows.sides else items[own]
         for value, own in zip(values, places, strict=False)
     }
+    return split if rows.missing is None else _with_missing(split, rows.missing, column)

@@ -32,7 +32,9 @@ POOLED_SYSTEMS = DoubtKind(
 
 def _is_crossed(names: pd.Series[str], items: pd.Series[str], once: bool) -> bool:
     """Whether most items come under most of the names, and if `once`, no more than once."""
-    (name, known), (item, every) = pd.factorize(names.fillna("")), pd.factorize(items.fillna(""))
+    (name, known), (item, every) = (
+        pd.factorize(cells, use_na_sentinel=False) for cells in (names, items)
+    )
     if len(known) < 2 or len(every) < 5:
         return False
     pairs = len(pd.unique(item * len(known) + name))
@@ -50,24 +52,25 @@ def pooling(
 
     `key` is that of the items, if some have several rows.
     """
-    for column in dict.fromkeys(map(folded, map(str, [*cells, *sample]))):
-        table = cells if column in cells else sample.rename(columns=folded)
+    columns = {
+        folded(str(name)): names for table in (sample, cells) for name, names in table.items()
+    }
+    for column, names in columns.items():
         is_named = SYSTEM_NAMES.fullmatch(column)
-        if column in chosen or column not in table or (key is None and not is_named):
+        if column in chosen or (key is None and not is_named):
             continue
-        names = table.loc[:, table.columns == column].iloc[:, 0]
         values = names.dropna().unique()
         if not 1 < len(values) <= (1000 if is_named else 12):
             continue
+        if not is_named and not np.isnan(pd.to_numeric(values, errors="coerce")).all():
+            continue  # It numbers the samples.
         is_crossed = key is not None and _is_crossed(names, key.iloc[names.index], not is_named)
         about = f"{file} has several values of {quoted(column)}: {listed(values)}."
         cure = f"choose one with --where {column}=VALUE (or --reference-where)."
-        if not is_named:
-            if is_crossed and np.isnan(pd.to_numeric(values, errors="coerce")).all():
-                yield f"Each item of {about} They were averaged. If they are systems, {cure}"
-        elif is_crossed or any(
-            _is_crossed(names.iloc[sample.index], other, once=True) for _, other in sample.items()
-        ):
+        if is_named and not is_crossed:
+            sampled = names.loc[sample.index].astype("category")
+            is_crossed = any(_is_crossed(sampled, other, True) for _, other in sample.items())
+        if is_named and is_crossed:
             yield POOLED_SYSTEMS(f"{about} Their rows were pooled as one system's: {cure}")
-        else:
+        elif is_named or is_crossed:
             yield f"{about} Their rows were pooled. If they are different systems, {cure}"

@@ -1,0 +1,99 @@
+"""A verdict is in doubt unless it survives the worst case of the labels that were lost."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from test_questions import asked, codes, said
+
+N = np.arange(400)
+HALF = pd.DataFrame({"id": N, "ok": 1.0 * (N % 2)})
+OTHER = HALF.assign(ok=1.0 * (N % 4 < 2))
+HIDDEN = HALF.assign(ok=HALF.ok.where((N % 2 == 1) | (N % 8 < 4)))  # Half of the failures.
+PAIRED = {"label": "ok", "pair_on": "id"}
+
+
+def log(path, scores, first=0):
+    """An Inspect log, where None is a sample that ended in an error."""
+    samples = [
+        {"id": n, "epoch": 1}
+        | ({"error": "timeout"} if y is None else {"scores": {"ok": {"value": y}}})
+        for n, y in enumerate(scores, first)
+    ]
+    about = {"version": 2, "status": "success", "eval": {"task": "t"}}
+    path.write_text(json.dumps(about | {"samples": samples}))
+    return path
+
+
+@pytest.mark.parametrize("lossy", [HIDDEN, HIDDEN.dropna()], ids=["blank", "no row"])
+@pytest.mark.parametrize("two_sided", [False, True])
+def test_hidden_failures_name_their_system(lossy, two_sided):
+    for new, old, alternative, system in [
+        (lossy, OTHER, "greater", "new"),
+        (OTHER, lossy, "less", "old"),
+    ]:
+        found = asked(
+            new, reference=old, alternative="two-sided" if two_sided else alternative, **PAIRED
+        )
+        assert found["rejected"] and codes(found) == ["lost-labels"]
+        assert f"100 items of the {system} system" in found["doubts"][0]["message"]
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        {},
+        {"margin": 0.1},
+        {"alternative": "less", "margin": 0.3},
+        {"alternative": "two-sided", "margin": 0.25},
+    ],
+)
+def test_the_doubt_is_raised_just_when_the_worst_labels_change_the_verdict(tmp_path, flags):
+    ends = {"less": [1], "two-sided": [0, 1]}.get(flags.get("alternative"), [0])
+    outcomes = set()
+    for lost in (2, 300):
+        known = [1] * 130 + [0] * 70
+        found = asked(log(tmp_path / "a.json", known + [None] * lost), label="ok", **flags)
+        worst = [
+            asked(pd.DataFrame({"ok": known + [end] * lost}), label="ok", **flags) for end in ends
+        ]
+        survives = all(each["verdict"] == found["verdict"] for each in worst)
+        assert found["rejected"] and found["in_doubt"] != survives
+        outcomes.add(survives)
+    assert outcomes == {True, False}
+
+
+def test_a_reference_that_lost_labels_gets_them_at_their_best(tmp_path):
+    old = log(tmp_path / "old.json", [1] * 40 + [0] * 120 + [None] * 100)
+    found = asked(HALF, reference=old, label="ok")
+    assert found["verdict"] == "higher" and "100 items of the old" in found["doubts"][0]["message"]
+
+
+def test_a_subset_on_purpose_is_no_loss():
+    better = HALF.assign(ok=1.0)
+    assert "lost" not in said(asked(better[:100], reference=OTHER, **PAIRED))
+    assert "lost" not in said(
+        asked(better.assign(part=N < 300), reference=OTHER, where="part=true", **PAIRED)
+    )
+    easy = better[(OTHER.ok == 0) & (N < 200)]
+    assert codes(asked(easy, reference=OTHER, **PAIRED)) == ["lost-labels"]
+
+
+def test_losses_are_kept_from_day_to_day_and_counted_once(tmp_path):
+    flags = {"label": "ok", "state": tmp_path / "state.json"}
+    days = [[1, 0] * 10, [1] * 20 + [None] * 30, [1] * 20 + [None] * 5, [1] * 200]
+    logs = [log(tmp_path / f"{day}.json", scores, 1000 * day) for day, scores in enumerate(days)]
+    for path in (logs[0], logs[1], logs[1], logs[2], logs[:3]):
+        found = asked(path, **flags)
+    assert found["verdict"] == "higher" and "35 items" in found["doubts"][0]["message"]
+    assert "35 items of the new system. The verdict holds" in said(asked(logs[3], **flags))
+
+
+@pytest.mark.parametrize(("retried", "doubts"), [(1, []), (0, ["lost-labels"])])
+def test_labels_that_are_made_good_settle_the_doubt(tmp_path, retried, doubts):
+    flags, path = {"label": "ok", "state": tmp_path / "state.json"}, tmp_path / "a.json"
+    assert codes(asked(log(path, [1] * 40 + [None] * 40), **flags)) == ["lost-labels"]
+    for _ in range(2):
+        found = asked(log(path, [1] * 40 + [retried] * 40), **flags)
+        assert found["verdict"] == "higher" and codes(found) == doubts
