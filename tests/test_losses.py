@@ -46,7 +46,7 @@ def test_hidden_failures_name_their_system(lossy, two_sided):
         {},
         {"margin": 0.1},
         {"alternative": "less", "margin": 0.3},
-        {"alternative": "two-sided", "margin": 0.25},
+        {"alternative": "two-sided", "margin": 0.3},
     ],
 )
 def test_the_doubt_is_raised_just_when_the_worst_labels_change_the_verdict(tmp_path, flags):

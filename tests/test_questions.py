@@ -167,7 +167,7 @@ def test_files_with_no_header_are_joined_on_two_columns(tmp_path):
     [{"where": "model=large"}, {"cluster": "q"}, {"scale": (0, 2)}, {"at_least": 1}, {"tie": 0}],
 )
 def test_a_state_remembers_how_it_read(tmp_path, change):
-    flags = {"label": "ok", "where": "model=small", "state": tmp_path / "state.json"}
+    flags = {"label": "ok", "id": "q", "where": "model=small", "state": tmp_path / "state.json"}
     assert asked(LONG, **flags | change) == asked(LONG, **flags | change)
     with pytest.raises(InputError, match=f"began with --{next(iter(change)).replace('_', '-')}"):
         asked(LONG, **flags)

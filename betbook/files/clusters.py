@@ -179,7 +179,8 @@ def _evidence(grouping: _Grouping, sample: Sample, rivals: int) -> float:
     is_sampled &= grouping.count >= grouping.size or not np.ptp(labels)
     if is_sampled and (grouping.is_adjacent or not _starts_again(grouping, sample)):
         return max(z, 1.0)
-    if correlation < _least_correlation(grouping) or correlation * grouping.mates < 0.2:
+    surely = correlation * (1 - 1 / max(z, 1))  # Less a standard error.
+    if surely < _least_correlation(grouping) or correlation * grouping.mates < 0.2:
         return 0.0
     if is_item:
         return z if z > 2 or (correlation > 0.5 and grouping.mated > 0.5) else 0.0

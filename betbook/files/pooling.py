@@ -9,12 +9,12 @@ __all__ = ['SYSTEM_NAMES', 'POOLED_SYSTEMS', 'pooling']
 # %% ../../nbs/files/pooling.ipynb #4f60dda4
 import re
 from collections.abc import Collection, Iterator
+from functools import cache
 
-import numpy as np
 import pandas as pd
 
 from .columns import folded
-from ..ground.words import listed, quoted
+from ..ground.words import listed, printable, quoted
 from ..testing.doubts import Doubt, DoubtKind
 
 # %% ../../nbs/files/pooling.ipynb #a05ce405
@@ -32,9 +32,7 @@ POOLED_SYSTEMS = DoubtKind(
 
 def _is_crossed(names: pd.Series[str], items: pd.Series[str], once: bool) -> bool:
     """Whether most items come under most of the names, and if `once`, no more than once."""
-    (name, known), (item, every) = (
-        pd.factorize(cells, use_na_sentinel=False) for cells in (names, items)
-    )
+    (name, known), (item, every) = (pd.factorize(c, use_na_sentinel=False) for c in (names, items))
     if len(known) < 2 or len(every) < 5:
         return False
     pairs = len(pd.unique(item * len(known) + name))
@@ -52,25 +50,37 @@ def pooling(
 
     `key` is that of the items, if some have several rows.
     """
-    columns = {
-        folded(str(name)): names for table in (sample, cells) for name, names in table.items()
+
+    @cache
+    def variety() -> list[tuple[int, pd.Series[str]]]:
+        return [(other.nunique(), other) for _, other in sample.items()]
+
+    def is_crossed(names: pd.Series[str], count: int, is_named: bool) -> bool:
+        if key is not None and _is_crossed(names, key.iloc[names.index], once=not is_named):
+            return True
+        fitting = (other for size, other in variety() if 0.9 < size * count / len(other) < 1.4)
+        return len(sample) > 0 and any(
+            _is_crossed(names.loc[sample.index], other, once=True) for other in fitting
+        )
+
+    columns = {folded(str(name)): names for name, names in sample.items()}
+    columns |= {
+        str(name): names
+        for name, names in cells.items()
+        if SYSTEM_NAMES.fullmatch(folded(str(name)))
     }
     for column, names in columns.items():
-        is_named = SYSTEM_NAMES.fullmatch(column)
-        if column in chosen or (key is None and not is_named):
+        is_named = bool(SYSTEM_NAMES.fullmatch(folded(column)))
+        # Under any other name, numbers count the samples of an item.
+        if folded(column) in chosen or not (
+            len(names) and (is_named or str(names.iloc[0])[:1].isalpha())
+        ):
             continue
-        values = names.dropna().unique()
-        if not 1 < len(values) <= (1000 if is_named else 12):
+        if not 1 < len(values := names.dropna().unique()) <= (1000 if is_named else 12):
             continue
-        if not is_named and not np.isnan(pd.to_numeric(values, errors="coerce")).all():
-            continue  # It numbers the samples.
-        is_crossed = key is not None and _is_crossed(names, key.iloc[names.index], not is_named)
         about = f"{file} has several values of {quoted(column)}: {listed(values)}."
-        cure = f"choose one with --where {column}=VALUE (or --reference-where)."
-        if is_named and not is_crossed:
-            sampled = names.loc[sample.index].astype("category")
-            is_crossed = any(_is_crossed(sampled, other, True) for _, other in sample.items())
-        if is_named and is_crossed:
+        cure = f"choose one with --where {printable(column)}=VALUE (or --reference-where)."
+        if (crossed := is_crossed(names, len(values), is_named)) and is_named:
             yield POOLED_SYSTEMS(f"{about} Their rows were pooled as one system's: {cure}")
-        elif is_named or is_crossed:
+        elif crossed or is_named:
             yield f"{about} Their rows were pooled. If they are different systems, {cure}"
