@@ -163,7 +163,10 @@ def _least_correlation(grouping: _Grouping) -> float:
 def _starts_again(grouping: _Grouping, sample: Sample) -> bool:
     """Whether the values are unique within each file, or each subject or other named part."""
     few = (names for _, names in sample.cells.items() if names.nunique() <= 2 * grouping.size)
-    parts = [sample.files, *(names for names in few if not names.str.isdecimal().any())]
+    parts = [
+        pd.Series(sample.files, sample.cells.index),
+        *(names for names in few if not names.str.isdecimal().any()),
+    ]
     values = sample.cells[grouping.column]
     return not all(values.to_frame(0).assign(part=part).duplicated().any() for part in parts)
 

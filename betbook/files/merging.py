@@ -72,9 +72,15 @@ def _merged_signal(signal: pd.Series[Any], groups: Array, count: int) -> Any:
         scores = means(signal.to_numpy(), groups, count)
         return np.where(np.isnan(scores), -np.inf, scores)
     names = signal.cat.categories
+    if "no verdict" in names and set(names) <= VERDICTS.keys():
+        shares = means(
+            np.array([VERDICTS[name] for name in names])[signal.cat.codes], groups, count
+        )
+        codes = np.select([shares == VERDICTS[name] for name in names], range(len(names)), 2)
+        return pd.Categorical.from_codes(codes, names)
     kinds, often = np.unique(groups * np.int64(len(names)) + signal.cat.codes, return_counts=True)
     group, code = np.divmod(kinds, len(names))
-    order = np.lexsort((-often * ~names.isin(["no verdict", "missing"])[code], group))
+    order = np.lexsort((-often * (names != "missing")[code], group))
     commonest = order[np.searchsorted(group, np.arange(count))]
     return pd.Categorical.from_codes(code[commonest], names)
 
