@@ -15,13 +15,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from .. import __version__
-from . import columns, compare, experiments, plan, rank
+from . import columns, compare, experiments, label, plan, rank
 from .parser import Parser
 from ..ground.errors import InputError
 from ..ground.words import printable
 
 # %% ../../nbs/cli/main.ipynb #e4139ef4
-_COMMANDS = (compare, rank, columns, plan, experiments)
+_COMMANDS = (label, compare, rank, columns, plan, experiments)
 
 
 def build_parser() -> argparse.ArgumentParser:
