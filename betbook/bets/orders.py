@@ -129,29 +129,33 @@ def _taught(
     return bets, guesses
 
 
+def _sums_after(bets: MeanBets, means: GroupMeans, sample: Batch, labels: Array) -> MeanBets:
+    "The running sums, a realization for each count of `labels`, after that share of `sample`."
+    whole = _moments(*labeled_cells(sample), sample.groups)
+    after, guesses = _taught(bets, means, whole * (labels / sample.n)[:, None], sample.N > 0)
+    epsilon = after.slope * sample.N / (sample.n + sample.N)
+    excess = sample.unlabeled_counts / max(sample.N, 1) - whole[0] / sample.n
+    after.total = after.total + labels * epsilon * np.vecdot(guesses, excess)
+    after.variance = after.noise(epsilon)
+    return after
+
+
 def _by_counts(
     bets: MeanBets, means: GroupMeans, sample: Batch, seen: int, rng: np.random.Generator
 ) -> Iterator[dict[str, Any]]:
-    table, others, judged = _small_table(sample), sample.unlabeled_counts, sample.N > 0
+    table, sizes = _small_table(sample), [piece.n for piece in pieces(sample, seen)]
     ways = _every_way(sample, seen, *table) if table else _some_ways(sample, seen, rng)
-    whole = _moments(*labeled_cells(sample), sample.groups)
-    heights, slopes, share = bets.heights, bets.slopes, 0.0
-    for piece, (chances, before, (x, y, copies)) in zip(pieces(sample, seen), ways, strict=True):
-        many, guesses = _taught(bets, means, before, judged)
-        unlabeled = (guesses, np.tile(others * piece.n / sample.n, (len(chances), 1)))
-        many.add(y, copies, np.take_along_axis(guesses, x, axis=1), unlabeled if judged else None)
+    sums = _sums_after(bets, means, sample, np.cumsum(sizes)).snapshot()
+    heights, slopes = bets.heights, bets.slopes
+    for at, (chances, before, (x, y, copies)) in enumerate(ways):
+        many, guesses = _taught(bets, means, before, sample.N > 0)
+        others = np.tile(sample.unlabeled_counts * sizes[at] / sample.n, (len(chances), 1))
+        q = np.take_along_axis(guesses, x, axis=1)
+        many.add(y, copies, q, (guesses, others) if sample.N else None)
         heights = heights + np.tensordot(chances, many.heights - bets.heights, 1)
         slopes = slopes + np.tensordot(chances, many.slopes - bets.slopes, 1)
-        # The sums that later bets start from are those of an even share of the whole sample.
-        share += piece.n
-        after, guesses = _taught(bets, means, whole * (share / sample.n), judged)
-        if judged:
-            epsilon = after.slope * sample.N / (sample.n + sample.N)
-            excess = np.vecdot(guesses, others / sample.N - whole[0] / sample.n)
-            after.total = after.total + share * epsilon * excess
-        after.heights, after.slopes = heights, slopes
-        after.variance = after.noise(epsilon if judged else 0.0)
-        yield after.snapshot()
+        now = {key: value[at : at + 1] if np.ndim(value) else value for key, value in sums.items()}
+        yield now | {"heights": heights, "slopes": slopes}
 
 # %% ../../nbs/bets/orders.ipynb #680a479a
 def averaged(

@@ -138,7 +138,8 @@ def one_look_study(
     if find_spec("ppi_py") is None:
         raise InputError("this study compares with ppi_py: pip install ppi-python")
     realizations = checked_count("realizations", 400 if realizations is None else realizations, 1)
-    names, tasks = [], []
+    names: list[dict[str, str]] = []
+    tasks: list[Task] = []
     for name, design in DESIGNS.items():
         for situation, (varied, looks, share) in situations(design).items():
             names.append({"setting": name, "situation": situation})
@@ -148,4 +149,4 @@ def one_look_study(
     table = pd.concat([done[at].assign(**name) for at, name in enumerate(names)])
     groups = table.groupby(["setting", "situation", "method"], sort=False)
     means = groups[["rejected", "width", "missed", "used"]].mean().round(4)
-    return means.assign(runs=groups.size()).reset_index()
+    return pd.DataFrame(means.assign(runs=groups.size()).reset_index())

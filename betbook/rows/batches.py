@@ -152,11 +152,11 @@ def sorted_rows(batch: Batch) -> Batch:
 def scrambled(batch: Batch, seed: int | Sequence[int]) -> Batch:
     "The same rows in an order that depends on what they hold and on `seed`, not on how they came."
     rows, rng = sorted_rows(batch), np.random.default_rng(seed)
-    each = np.arange(batch.realizations)[:, None]
-    order, others = (np.stack([rng.permutation(size) for _ in each]) for size in (rows.n, rows.N))
-    return Batch(
-        rows.x[each, order], rows.y[each, order], rows.x_unlabeled[each, others], rows.groups
-    )
+    for x, y, unlabeled in zip(rows.x, rows.y, rows.x_unlabeled, strict=True):
+        order = rng.permutation(batch.n)
+        x[:], y[:] = x[order], y[order]
+        rng.shuffle(unlabeled)
+    return rows
 
 
 def shuffled(batch: Batch, orders: int, rng: np.random.Generator, most_unlabeled: int) -> Batch:
