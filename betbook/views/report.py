@@ -80,14 +80,14 @@ def charted_page(
     )
     if not (result.budget or history["looked"].all()):
         about_wealth += (
-            " A file's rows are read in a scrambled order, and only the wealth at its end is "
+            " A file has no order, so the path within it is only a guide. Only its end is "
             "compared with the threshold."
         )
     is_one_look = result.budget and history["looked"].sum() == 1  # One p-value is no path.
     measure = "New rate minus old" if result.is_difference else "Rate"
     about_interval = (
-        f"With probability at least {1 - settings.alpha:g}, the band holds the true value all the "
-        "way along."
+        f"With probability at least {1 - settings.alpha:g}, the band holds the true value at "
+        "every look."
     )
     typed = [
         name

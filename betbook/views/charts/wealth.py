@@ -71,7 +71,7 @@ def wealth_chart(history: pd.DataFrame, alpha: float, budget: int | None = None)
         )
     )
     layers = [
-        base.mark_line(color=BLUE),
+        base.mark_line(color=BLUE, interpolate="step-after" if budget else "linear"),
         base.mark_circle(size=120, opacity=0),
         base.mark_circle(size=110, opacity=1, color=VERMILION).properties(data=stop),
         *_level(-math.log10(alpha), f"Threshold: {1 / alpha:,.6g}"),
