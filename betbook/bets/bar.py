@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .mean import Lines
-from .stakes import oriented, shares_around
+from .stakes import TYPICAL_SIZE, oriented, shares_around
 from ..rows.batches import Array
 
 # %% ../../nbs/bets/bar.ipynb #81449920
@@ -36,10 +36,14 @@ class Bar(NamedTuple):
         heights, slopes = (each[0, ::-1] for each in self.sample)
         return Lines(heights - slopes * (1 + offset), -slopes)
 
-    def aimed(self, shares: Array) -> Array:
-        "The shares of the effect sizes, moved towards those that a margin or a reference implies."
-        spread = np.sqrt(self.variance)
-        if self.margin:
+    def shares(self, typical: float, size: int, budget: int | None) -> Array:
+        "A share for each effect size: near `typical`, unless something points elsewhere."
+        # Only a large set has the rows to show a small effect by betting.
+        patient, spread = min(size / 100_000, 0.3), np.sqrt(self.variance)
+        shares = (1 - patient) * shares_around(typical, 0.8) + patient * shares_around(TYPICAL_SIZE)
+        if budget:
+            shares = 0.1 * shares + 0.9 * shares_around(min(2 / np.sqrt(budget), 1), 0.5)
+        elif self.margin:
             shares = 0.4 * shares + 0.6 * shares_around(1.3 * self.margin / spread, 0.8)
         if self.error:
             error = np.sqrt(self.error) / spread

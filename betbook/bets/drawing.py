@@ -29,17 +29,16 @@ class Pool:
         self.left = np.array([len(queue) for queue in self._queues])
 
     def take(self, rows: Array) -> None:
-        "Remove rows of anyone's choosing."
+        "Remove these rows."
         self.taken[rows] = True
         self.left = self.left - np.bincount(self.codes[rows], minlength=len(self.left))
 
-    def deal(self, strata: Array) -> Array:
-        "Remove and return the next row of each of these strata."
+    def fronts(self, strata: Array) -> Array:
+        "The next row of each of these strata in turn. The caller must then take them."
         rows = np.empty(len(strata), np.intp)
         for stratum, count in zip(*np.unique(strata, return_counts=True), strict=True):
             queue = self._queues[stratum]
             front = queue[: count + len(queue) - self.left[stratum]]
             places = np.flatnonzero(~self.taken[front])[:count]
             rows[strata == stratum], self._queues[stratum] = queue[places], queue[places[-1] + 1 :]
-        self.take(rows)
         return rows

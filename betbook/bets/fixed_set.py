@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .outlook import FORECASTER_SHARES, TYPICAL_GAP, Outlook
-from .stakes import EFFECT_SIZES, MOST_AT_RISK, shares_around
+from .outlook import FORECASTER_SHARES, Outlook
+from .stakes import EFFECT_SIZES, MOST_AT_RISK
 from ..rows.batches import Array
 
 # %% ../../nbs/bets/fixed_set.ipynb #90ab6b88
@@ -75,6 +75,9 @@ class SetBets:
 
     def __init__(self, size: int, shares: Array, bends: Array | None = None) -> None:
         self.size, self.bends = size, np.zeros((1, 2, 1)) if bends is None else bends
+        kept = shares > 0.003  # the others are not worth their arithmetic, and go unstaked
+        self.effects, shares = EFFECT_SIZES[kept], shares[kept]
+        shares[0] += 1 - shares.sum()
         heights = np.log(np.outer(FORECASTER_SHARES, shares)).ravel() + 0 * self.bends[None]
         self.start = Purses(heights, np.zeros(heights.shape), 0 * self.bends[None])
 
@@ -96,7 +99,7 @@ class SetBets:
     def _bet(
         self, before: Purses, terms: Terms, centres: Array, surprises: Array
     ) -> tuple[Array, Array]:
-        gaps = EFFECT_SIZES * np.sqrt(terms.variance)
+        gaps = self.effects * np.sqrt(terms.variance)
         noise, risk = terms.noise[..., None], terms.risk[..., None]
         stakes = np.minimum(gaps / (noise + gaps * risk), MOST_AT_RISK / risk)
         logs = stakes * centres[..., None] + np.log1p(stakes * surprises[..., None])

@@ -8,8 +8,8 @@ __all__ = ['TRUST', 'FORECASTER_SHARES', 'LEVEL_WORTH', 'SLOPE_WORTH', 'MEAN_WOR
 from typing import NamedTuple
 
 import numpy as np
-from .bar import Bar
 
+from .bar import Bar
 from ..rows.batches import Array
 
 # %% ../../nbs/bets/outlook.ipynb #9cf952ef

@@ -5,12 +5,12 @@ __all__ = ['RATE_BOOKS', 'PAIR_BOOKS', 'WholeSet', 'Population']
 
 # %% ../../nbs/bets/population.ipynb #886ca766
 import numpy as np
-from .bar import Bar
-from .these_rows import TheseRows, least_above
 
+from .bar import Bar
 from .fixed_set import SetBets
 from .mean import Lines
-from .stakes import EFFECT_SIZES, MOST_AT_RISK, shares_around
+from .stakes import MOST_AT_RISK
+from .these_rows import TheseRows, least_above
 from ..rows.batches import Array
 
 # %% ../../nbs/bets/population.ipynb #7a4c3f61
@@ -44,19 +44,22 @@ class WholeSet:
 # %% ../../nbs/bets/population.ipynb #4cccff21
 RATE_BOOKS = np.array([[1, 0.92], [0.2, 0.08]])
 PAIR_BOOKS = np.array([[0.35, 0.55], [0.14, 0.3], [0.05, 0.15]])
+_MULTIPLES = np.array([0, 0.2, 0.36, 0.6, 1, 1.6, 2.5, 5])
+_SHARES = np.array([0.02, 0.03, 0.06, 0.21, 0.4, 0.2, 0.06, 0.02])
 
 
 class Population(TheseRows):
     "Evidence that the mean of the set's source is beyond the bar."
 
-    def __init__(self, size: int, bar: Bar, books: Array) -> None:
+    def __init__(self, size: int, bar: Bar, books: Array, budget: int | None = None) -> None:
         typical = min(1.4 / np.sqrt(size), 110 / size)
+        if budget:
+            typical = 2.6 / np.sqrt(size + 0.5 * size**2 * max(1 / budget - 1 / size, 0))
         if bar.error:
             typical = min(typical, 2.2 * np.sqrt(bar.variance / bar.error) / size)
-        middle = EFFECT_SIZES[9]
-        sizes = np.minimum(EFFECT_SIZES * typical / middle, 2.8 / np.sqrt(size))
-        self.bar, self.whole = bar, WholeSet(size, bar, books, sizes, shares_around(middle, 0.8))
-        shares = bar.aimed(shares_around(max(0.1, 2 / np.sqrt(size)), 0.8))
+        sizes = np.minimum(typical * _MULTIPLES, 2.8 / np.sqrt(size))
+        self.bar, self.whole = bar, WholeSet(size, bar, books, sizes, _SHARES)
+        shares = bar.shares(max(0.1, 2 / np.sqrt(size)), size, budget)
         self.bets = SetBets(size, shares, self.whole.own_bends)
 
     def rival(self, offset: Array) -> Lines:

@@ -5,8 +5,8 @@ __all__ = ['Hedges']
 
 # %% ../../nbs/bets/set_deadline.ipynb #96a62ddd
 import numpy as np
-from .bar import Bar
 
+from .bar import Bar
 from .deadline import deadline_stake
 from .fixed_set import Purses, SetBets, Terms
 from .population import WholeSet

@@ -4,12 +4,14 @@
 __all__ = ['ROUNDING', 'least_above', 'TheseRows']
 
 # %% ../../nbs/bets/these_rows.ipynb #993aa84c
-import numpy as np
-from .bar import Bar
+from functools import cached_property
 
+import numpy as np
+
+from .bar import Bar
 from .fixed_set import Purses, SetBets
 from .mean import Lines
-from .stakes import TYPICAL_SIZE, shares_around
+from .stakes import SIGNS
 from .two_sample import least_product
 from .wealth import log_sum_exp
 from ..rows.batches import Array
@@ -30,33 +32,48 @@ ROUNDING = 1e-11
 class TheseRows:
     "Evidence that the set's own mean is beyond the bar."
 
-    def __init__(self, size: int, bar: Bar) -> None:
-        # A small set settles a small effect by running out of rows, and a large one does not.
-        patient = min(size / 100_000, 0.3)
-        shares = (1 - patient) * shares_around(0.24, 0.8) + patient * shares_around(TYPICAL_SIZE)
-        self.bar, self.bets = bar, SetBets(size, bar.aimed(shares))
+    def __init__(self, size: int, bar: Bar, budget: int | None = None) -> None:
+        self.bar, self.bets = bar, SetBets(size, bar.shares(0.24, size, budget))
 
     def rival(self, offset: Array) -> Lines | None:
         "The wealth against each mean of the set that does not come from the draws, if any."
         return self.bar.rival(offset)
 
-    def log_sides(self, purses: Purses, offset: Array) -> Array:
-        "The log wealth in each direction against a mean of at most the bar's plus `offset`."
-        lines, rival = Lines(purses.heights, purses.slopes), self.rival(offset)
+    def log_sides(self, purses: Purses, offset: Array, rival: Lines | None) -> Array:
+        "The log wealth in each direction against the bar plus `offset`, whose `rival` is given."
+        lines = Lines(purses.heights, purses.slopes)
         if rival is not None:
             return log_sum_exp(np.moveaxis(least_above(rival, lines, purses.floor), 1, -1))
         mean = self.bar.at(offset)
         counted = purses.floor > mean + ROUNDING
         return np.where(counted[..., 0], np.inf, lines.log_wealth(mean))[:, 0]
 
-    def interval(self, purses: Purses, alpha: float) -> tuple[float, float]:
-        "The ends of a confidence sequence for the mean, or for its excess over a reference's."
+    @cached_property
+    def _null(self) -> tuple[Array, Lines | None]:
+        offset = np.full((1, 1, 2, 1), -self.bar.margin)
+        return offset, self.rival(offset)
+
+    def against_null(self, purses: Purses, favoured: list[int]) -> Array:
+        "The same against the null. To save time, both directions may be given the favoured one's."
+        offset, rival = self._null
+        if rival is not None:
+            purses = Purses(*(each[..., favoured, :] for each in purses))
+            rival = Lines(*(each[..., favoured, :] for each in rival))
+        return np.asarray(self.log_sides(purses, offset, rival) + np.zeros(2))
+
+    def interval(self, purses: Purses, alpha: float, near: Array) -> tuple[float, float]:
+        """The ends of a confidence sequence for the mean, or for its excess over a reference's.
+
+        Each end is sought outwards from its guess in `near`, and is a value seen to be refuted.
+        """
         known = self.bar.sample is None
-        refuted, step = (-self.bar.at(0)[:, 0], 1.0) if known else (-np.ones(2), 2.0)
-        for _ in range(4):
-            step /= 16
-            tried = refuted + step * np.arange(1, 16)[:, None]
-            logs = self.log_sides(purses, tried[:, None, :, None])
+        start = SIGNS[:, 0] * (near - self.bar.mean)
+        refuted = -self.bar.at(0)[:, 0] if known else -np.ones(2)
+        tried = np.maximum(start - 2 ** np.linspace(0, -12, 25)[:, None], refuted)
+        for _ in range(2):
+            offsets = tried[:, None, :, None]
+            logs = self.log_sides(purses, offsets, self.rival(offsets))
             refuted = np.where(logs >= np.log(2 / alpha), tried, refuted).max(axis=0)
+            tried = refuted + (start - refuted) * np.linspace(0.01, 0.3, 25)[:, None]
         centre = self.bar.mean * known
         return float(centre + refuted[0]), float(centre - refuted[1])

@@ -135,18 +135,43 @@ class Audit:
         NaN marks a row that cannot be judged, which counts against the claim. A label that is only
         known to lie in a range is given as `y` to `at_most`. After an error nothing has changed.
         """
+        rows, sides, ranges = self._read(rows, y, at_most)
+        self._draws.admit(np.sort(rows))
+        self._rounds.enter(rows, sides)
+        return self._noted(rows, ranges)
+
+    def label_sampled(self, rows: Any, y: Any) -> Result:
+        """Label rows that you drew yourself, and bet on them as the next draws.
+
+        This needs `equal_chances`. The verdict is valid only if each row, in this order, was drawn
+        with equal chances from all that were left. Rows that were chosen make it worthless.
+        """
+        rows, sides, ranges = self._read(rows, y, None)
+        if not self._brief.equal_chances:
+            raise InputError("rows that you drew yourself need equal_chances=True")
+        if len(taken := rows[self._draws.taken[rows]]):
+            raise InputError(f"row {taken[0]} has been drawn or labeled already")
+        start = 0
+        while start < len(rows):
+            part = slice(start, start := start + min(max(10, self._draws.drawn // 10), 500))
+            self._draws.place(rows[part], self._draws.outlook())
+            self._rounds.enter(rows[part], sides[part])
+        return self._noted(rows, ranges)
+
+    def _read(self, rows: Any, y: Any, at_most: Any) -> tuple[Array, Array, Array]:
+        "Checked rows, their labels as each direction sees them, and the labels' ranges."
         rows = read_positions(rows, self.size)
         least = read_answers(y, len(rows), self._pairs)
         most = least if at_most is None else read_answers(at_most, len(rows), self._pairs)
-        sides = sides_of(least, most)
         if (new := np.count_nonzero(~self._rounds.answered[rows])) > self._allowance():
             raise InputError(
                 f"the budget of {self.budget:,} has room for {counted(self._allowance(), 'label')} "
                 f"more, not {new:,}; the test was aimed at that last label, and ends there"
             )
-        self._draws.admit(np.sort(rows))
-        self._rounds.enter(rows, sides)
-        self._answers.update(zip(rows.tolist(), np.stack([least, most], axis=1), strict=True))
+        return rows, sides_of(least, most), np.stack([least, most], axis=1)
+
+    def _noted(self, rows: Array, ranges: Array) -> Result:
+        self._answers.update(zip(rows.tolist(), ranges, strict=True))
         self._result = None
         return self.result
 
@@ -264,7 +289,7 @@ class Audit:
         "The wealth against its threshold, as an Altair chart."
         from betbook.views.charts.wealth import wealth_chart
 
-        return wealth_chart(self.history, self.alpha)
+        return wealth_chart(self.history, self.alpha, self.budget)
 
     def to_dict(self) -> dict[str, Any]:
         "The whole audit in the types of strict JSON."

@@ -8,8 +8,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from ..bets.against_reference import AgainstReference
 from ..bets.bar import Bar
 from ..bets.population import PAIR_BOOKS, RATE_BOOKS, Population
@@ -90,10 +88,13 @@ class Brief:
 
     def rounds(self, size: int, unknown: int, strata: int) -> Rounds:
         "The bets for a set of `size` rows, of which `unknown` have no label yet."
-        population, hedges = self.claim == "population", None
+        population, bar, hedges = self.claim == "population", self.bar, None
+        budget = self.budget if self.budget and self.budget < unknown else None
         books = PAIR_BOOKS if self.question.paired else RATE_BOOKS
-        evidence = Population(size, self.bar, books) if population else TheseRows(size, self.bar)
-        if self.budget and self.budget < unknown:
+        evidence = (
+            Population(size, bar, books, budget) if population else TheseRows(size, bar, budget)
+        )
+        if budget:
             goal = 1.1 / self.alpha * (1 if self.margin else len(self.favoured))
-            hedges = Hedges(size, unknown, self.budget, self.bar, population, goal)
-        return Rounds(evidence, strata, float(np.mean(self.favoured)), hedges)
+            hedges = Hedges(size, unknown, budget, bar, population, goal)
+        return Rounds(evidence, strata, self.favoured, hedges)

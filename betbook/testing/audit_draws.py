@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ..bets.drawing import Pool, draw_strata
-from ..bets.outlook import outlook_from
+from ..bets.outlook import Outlook, outlook_from
 from ..rows.batches import Array
 from ..rows.strata import Strata, by_prediction
 from .audit_rounds import Round, Rounds
@@ -59,27 +59,34 @@ class Draws:
             self.drawn += len(each.rows) if each.outlook else 0
         vars(self).pop("pool", None)
 
-    def admit(self, rows: Array) -> None:
-        "Take out any of these rows that have not been drawn. No bet is placed on them."
-        if len(rows := rows[~self.taken[rows]]) or not self.rounds.rounds:
-            self.pool.take(rows)
-            self.rounds.add(Round(rows, self.strata.codes[rows], self.pool.left, None))
-
-    def draw(self, wanted: int, allowed: int) -> Array:
-        "Draw one round, of at most `allowed` rows, and place the bets on them."
+    def outlook(self) -> Outlook:
+        "What the answers so far lead us to expect of the rows that are left."
         self._refit()
         tally, bar = self.rounds.standings()[-1].tally, self.rounds.evidence.bar
         drawn, chosen = np.stack([tally.answered, tally.lessons, tally.squares], axis=-1)
         # Chosen labels may be far from typical, so only the trusting forecaster hears of them.
         heard = drawn + chosen * self.CHOSEN_WORTH / max(chosen[:, 0].sum(), self.CHOSEN_WORTH)
-        moments, left = np.stack([heard, drawn]), self.pool.left
-        outlook = outlook_from(moments, self.strata.hints, left, bar, self.favoured)
-        usual = min(10 * (1 + self.drawn // 200), 50)
-        count = min(max(usual, wanted), self.MOST_IN_A_ROUND, allowed, left.sum())
+        moments = np.stack([heard, drawn])
+        return outlook_from(moments, self.strata.hints, self.pool.left, bar, self.favoured)
+
+    def place(self, rows: Array, outlook: Outlook | None) -> None:
+        "Take out these rows as a round, with bets on them if they were drawn under an `outlook`."
+        self.pool.take(rows)
+        self.rounds.add(Round(rows, self.strata.codes[rows], self.pool.left, outlook))
+        self.drawn += len(rows) if outlook else 0
+
+    def admit(self, rows: Array) -> None:
+        "Take out any of these rows that have not been drawn."
+        if len(rows := rows[~self.taken[rows]]) or not self.rounds.rounds:
+            self.place(rows, None)
+
+    def draw(self, wanted: int, allowed: int) -> Array:
+        "Draw one round, of about `wanted` rows and at most `allowed`."
+        outlook, usual = self.outlook(), min(10 * (1 + self.drawn // 200), 50)
+        count = min(max(usual, wanted), self.MOST_IN_A_ROUND, allowed, outlook.left.sum())
         rng = np.random.default_rng([self.seed, 72, self.drawn])
-        strata = draw_strata(left, outlook.appeal, count, rng)
-        rows, self.drawn = self.pool.deal(strata), self.drawn + int(count)
-        self.rounds.add(Round(rows, strata, self.pool.left, outlook))
+        rows = self.pool.fronts(draw_strata(outlook.left, outlook.appeal, count, rng))
+        self.place(rows, outlook)
         return rows
 
     def _refit(self) -> None:

@@ -31,7 +31,7 @@ def read_answers(y: Any, count: int | None, pairs: PairEncoder | None) -> Array:
     "Labels with a column for each system, and NaN for those that are missing."
     width = 2 if pairs else 1
     if isinstance(y, np.ma.MaskedArray):
-        y = y.astype(float).filled(np.nan)
+        y = np.ma.filled(y.astype(float), np.nan)
     array = as_array([y] if y is None or np.isscalar(y) else y, "y")
     if array.dtype.kind == "O":
         import pandas as pd

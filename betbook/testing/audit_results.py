@@ -15,8 +15,9 @@ from ..ground.words import counted
 from ..rows.batches import Array
 from .alarms import CONTRADICTED
 from .audit_brief import Brief
-from .audit_rounds import Rounds, Tally
+from .audit_rounds import Rounds, Standing, Tally
 from .audit_verdict import Looks, counted_out, looks_at
+from .budget import caveat
 from .estimates import Reading
 from .results import Result
 
@@ -41,20 +42,27 @@ def means_of(tally: Tally, left: Array) -> tuple[float, float, float]:
     )
 
 
+def _counted(standing: Standing) -> Array:
+    "The least and the most that the set's mean can be, whatever the other labels are."
+    return np.sort(np.abs(standing.purses[0].floor[0, 0, :, 0] - [0, 1])).round(12)
+
+
 def measured(brief: Brief, rounds: Rounds, index: int, place: int) -> tuple[float, float, float]:
     "The estimate after round `index` and the interval's ends at a look in it, on the user's scale."
     question, bar, after = brief.question, brief.bar, rounds.standings()[index + 1]
     low, high = (0.0, 1.0) if bar.sample is None else (-1.0, 1.0)
     mean = math.nan
     if index >= 0:
-        low, high = rounds.evidence.interval(rounds.purses_in(index)[0].after(place), brief.alpha)
-        mean = means_of(after.tally, rounds.rounds[index].left)[0]
+        mean, *ends = means_of(after.tally, rounds.rounds[index].left)
+        near = np.where(np.isnan(ends), _counted(after), ends)
+        purses = rounds.purses_in(index)[0].after(place)
+        low, high = rounds.evidence.interval(purses, brief.alpha, near)
     if brief.is_by_count:
-        least, most = np.sort(np.abs(after.purses[0].floor.ravel() - [0, 1])).round(12)
+        least, most = _counted(after)
         low, high = np.clip((low, high) if low <= high else (0, 1), least, most)
         low, high = (least, most) if most - least < 1e-9 else (low, high)
-    estimate, ends = Reading(mean, 0.0, bar.mean).estimate(question, float(low), float(high))
-    return float(np.clip(estimate, *ends)), *ends
+    estimate, interval = Reading(mean, 0.0, bar.mean).estimate(question, float(low), float(high))
+    return float(np.clip(estimate, *interval)), *interval
 
 # %% ../../nbs/testing/audit_results.ipynb #9af92c7f
 def labels_to_go(
@@ -151,6 +159,14 @@ def _holes(rounds: Rounds) -> int:
     return int(np.count_nonzero(~answered[: np.flatnonzero(answered).max(initial=0)]))
 
 # %% ../../nbs/testing/audit_results.ipynb #8f007a92
+def _caveat(brief: Brief, looks: Looks, gaps: tuple[float, float]) -> str:
+    if brief.budget:
+        return caveat(looks.decision, gaps, "nothing", spent=True)
+    if looks.decision.stopped_at and looks.log_wealth[looks.now] < -math.log(brief.alpha):
+        return "The evidence has dipped since it reached its threshold, and the verdict stands."
+    return ""
+
+
 def result_of(brief: Brief, rounds: Rounds, spent: bool) -> Result:
     "Where an audit stands."
     looks, size = looks_at(brief, rounds), len(rounds.sides)
@@ -179,5 +195,7 @@ def result_of(brief: Brief, rounds: Rounds, spent: bool) -> Result:
         margin=brief.margin,
         claim=brief.claim,
         exact=brief.is_by_count and labeled == size and low == high,
-        # BUDGET
+        budget=brief.budget,
+        spent=spent,
+        caveat=_caveat(brief, looks, (low - null, high - null)),
     )

@@ -7,11 +7,11 @@ __all__ = ['Round', 'Tally', 'Standing', 'Rounds']
 from typing import NamedTuple
 
 import numpy as np
-from ..bets.set_deadline import Hedges
-from ..bets.these_rows import TheseRows
 
 from ..bets.fixed_set import Purses, SetBets, terms_for
 from ..bets.outlook import Outlook
+from ..bets.set_deadline import Hedges
+from ..bets.these_rows import TheseRows
 from ..rows.batches import Array
 
 # %% ../../nbs/testing/audit_rounds.ipynb #688f0ba0
@@ -55,15 +55,15 @@ class Standing(NamedTuple):
 class Rounds:
     """The rounds of an audit, the answers as they stand, and what the bets have made of them.
 
-    `lean` says where between its least and its most an unsure label is put for learning.
+    `favoured` lists the directions that are sought: 0 for a rise and 1 for a fall.
     """
 
     OPEN_SHARE = 0.04
 
     def __init__(
-        self, evidence: TheseRows, strata: int, lean: float, hedges: Hedges | None = None
+        self, evidence: TheseRows, strata: int, favoured: list[int], hedges: Hedges | None = None
     ) -> None:
-        self.evidence, self.hedges, self.lean = evidence, hedges, lean
+        self.evidence, self.hedges, self.favoured = evidence, hedges, favoured
         self._bettors: list[SetBets] = [evidence.bets, *([hedges] if hedges else [])]
         self.rounds: list[Round] = []
         size = evidence.bets.size
@@ -88,9 +88,9 @@ class Rounds:
         del self._standings[self._round_of[rows].min(initial=len(self.rounds)) + 1 :]
 
     def lessons(self, rows: Array) -> Array:
-        "These rows' labels, for learning from."
-        rising, falling = self.sides[rows].T
-        return np.asarray(rising + self.lean * (1 - falling - rising) * self.answered[rows])
+        "These rows' labels, for learning from. An unsure one leans against what is sought."
+        (rising, falling), lean = self.sides[rows].T, sum(self.favoured) / len(self.favoured)
+        return np.asarray(rising + lean * (1 - falling - rising) * self.answered[rows])
 
     def standings(self) -> list[Standing]:
         "The start, and the standing after each round up to the last that has an answer."
@@ -112,8 +112,7 @@ class Rounds:
 
     def _settled(self, index: int) -> Standing:
         purses = self.purses_in(index)
-        offset = np.full((1, 1, 2, 1), -self.evidence.bar.margin)
-        log_sides = self.evidence.log_sides(purses[0], offset)
+        log_sides = self.evidence.against_null(purses[0], self.favoured)
         if self.hedges:
             hedged = self.hedges.log_sides(purses[1]) + np.log1p(-self.OPEN_SHARE)
             log_sides = np.logaddexp(log_sides + np.log(self.OPEN_SHARE), hedged)

@@ -7,12 +7,12 @@ __all__ = ['VERSION', 'dump_brief', 'load_brief', 'dump_rounds', 'load_rounds']
 from typing import Any
 
 import numpy as np
-from .audit_brief import Brief
 
 from ..bets.outlook import Outlook
 from ..ground.errors import InputError
 from ..ground.state import stored
 from ..rows.batches import Array
+from .audit_brief import Brief
 from .audit_rounds import Round
 from .saving import describe_code, dump_null, load_null
 

@@ -42,32 +42,35 @@ def counted_out(brief: Brief, rounds: Rounds) -> Array:
     return np.asarray(ceiling <= brief.bar.at(-brief.bar.margin) + ROUNDING)[:, 0]
 
 # %% ../../nbs/testing/audit_verdict.ipynb #01600d88
-def _last_look_share(brief: Brief, rounds: Rounds) -> float:
-    if brief.is_by_count:
-        return 0.0
-    return 0.06 if brief.budget is None else 0.0 if rounds.hedges else 0.8
+def _kept_back(brief: Brief, rounds: Rounds) -> tuple[float, float]:
+    "The shares of alpha for one look at every label: if all are 0 or 1, and if not."
+    if brief.is_by_count or rounds.hedges:
+        return 0.0, 0.0
+    return (0.05, 0.015) if brief.budget is None else (0.7, 0.15)
 
 
-def _last_look(brief: Brief, rounds: Rounds, share: float) -> str:
-    "The verdict of one look at every label, with this share of alpha."
-    labels = rounds.lessons(np.arange(len(rounds.sides)))
-    unsure = (rounds.sides.sum(axis=1) < 1 - 1e-9).any()
-    plain = np.isin(labels, (0, 0.5, 1) if brief.question.paired else (0, 1)).all()
-    if unsure and (len(brief.favoured) > 1 or brief.margin or not plain):
-        return "undecided"
+def _last_look(brief: Brief, rounds: Rounds) -> str:
+    "The verdict of that one look."
+    labels, old = rounds.lessons(np.arange(len(rounds.sides))), np.empty(0)
     null: Paired | Rate | Reference = Rate(brief.bar.mean)
     if brief.question.paired:
         null, labels = Paired(), np.maximum(np.outer(2 * labels - 1, [1, -1]), 0)
     elif brief.bar.sample is not None and brief.question.reference is not None:
-        null = Reference(None, brief.question.reference.y[0])
-    settings = ("auto", share * brief.alpha, brief.alternative, brief.seed)
-    test = SequentialTest(null, *settings, margin=brief.margin)
+        null = Reference(None, old := brief.question.reference.y[0])
+    plain = np.isin(np.append(labels, old), (0, 1)).all()
+    # Only a count is sure to fall when a label is replaced by its worst case.
+    is_count = plain and len(brief.favoured) == 1 and not (brief.margin and brief.question.paired)
+    if rounds.standings()[-1].tally.unsure.any() and not is_count:
+        return "undecided"
+    alpha = brief.alpha * _kept_back(brief, rounds)[0 if plain else 1]
+    settings = ("auto", alpha, brief.alternative, brief.seed)
+    test = SequentialTest(null, *settings, margin=brief.margin, budget=len(labels))
     return test.update_unordered(None, labels).verdict
 
 
 def looks_at(brief: Brief, rounds: Rounds) -> Looks:
     "Replay the looks, with the labels as they now stand."
-    standings, share = rounds.standings(), _last_look_share(brief, rounds)
+    standings, share = rounds.standings(), sum(_kept_back(brief, rounds))
     log_sides, answers, gaps = (np.concatenate([s[at] for s in standings]) for at in (2, 3, 4))
     sizes = np.array([len(each.answers) for each in standings])
     index = np.repeat(np.arange(len(sizes)), sizes)
@@ -81,7 +84,7 @@ def looks_at(brief: Brief, rounds: Rounds) -> Looks:
     for at in ((log_wealth >= level).argmax(), log_wealth.argmax()):
         decision.look(int(answers[at]), float(log_wealth[at]), decision.direction(log_sides[[at]]))
     is_due = share and decision.stopped_at is None and answers[-1] == len(rounds.sides)
-    if is_due and (verdict := _last_look(brief, rounds, share)) != "undecided":
+    if is_due and (verdict := _last_look(brief, rounds)) != "undecided":
         log_wealth[-1] = np.logaddexp(log_wealth[-1], level)
         decision.look(int(answers[-1]), float(log_wealth[-1]), verdict)
     whole = np.count_nonzero(gaps.cumsum()[looked] == 0) - 1
