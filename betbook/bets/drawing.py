@@ -22,11 +22,11 @@ class Pool:
 
     def __init__(self, codes: Array, strata: int, taken: Array, rng: np.random.Generator) -> None:
         self.codes, self.taken = codes, taken
-        order = rng.permutation(len(codes))
-        order = order[np.argsort(codes[order], kind="stable")]
-        self._queues = np.split(order, np.bincount(codes, minlength=strata).cumsum()[:-1])
-        self._queues = [queue[~taken[queue]] for queue in self._queues]
-        self.left = np.array([len(queue) for queue in self._queues])
+        order = rng.permutation(np.arange(len(codes), dtype=np.int32))
+        order = order[~taken[order]] if taken.any() else order
+        shuffled = codes[order]
+        self.left = np.bincount(shuffled, minlength=strata)
+        self._queues = np.split(order[shuffled.argsort(kind="stable")], self.left.cumsum()[:-1])
 
     def take(self, rows: Array) -> None:
         "Remove these rows."
