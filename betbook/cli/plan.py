@@ -15,19 +15,15 @@ from .shell import add_json, add_settings, command, say
 # %% ../../nbs/cli/plan.ipynb #35387965
 def _plan(flags: Namespace) -> int:
     import dataclasses
+    import inspect
     import json
 
     from betbook.testing.planning import plan
 
-    needed = plan(
-        flags.rate,
-        flags.effect,
-        flags.accuracy[0] if len(flags.accuracy) == 1 else flags.accuracy,
-        unlabeled_per_label=flags.unlabeled_per_label,
-        power=flags.power,
-        alpha=flags.alpha,
-        seed=flags.seed,
-    )
+    given = {name: getattr(flags, name) for name in inspect.signature(plan).parameters}
+    if flags.accuracy and len(flags.accuracy) == 1:
+        given["accuracy"] = flags.accuracy[0]
+    needed = plan(**given)
     say(
         json.dumps(dataclasses.asdict(needed) | {"saved": needed.saved})
         if flags.json
@@ -41,13 +37,16 @@ def add_command(commands: Any) -> None:
     add = plan.add_argument
     add("--rate", type=float, required=True, metavar="P", help="the old rate")
     add(
-        "--effect", type=float, required=True, metavar="D", help="the change worth finding, as 0.03"
+        "--effect",
+        type=float,
+        default=0.0,
+        metavar="D",
+        help="the change worth finding, as 0.03; with --margin, the change you expect (default: 0)",
     )
     add(
         "--accuracy",
         type=float,
         nargs="+",
-        required=True,
         metavar="Q",
         help="how often the judge is right: one number, or two, on true failures and successes",
     )
@@ -59,5 +58,19 @@ def add_command(commands: Any) -> None:
         help="rows with only a verdict, for each labeled row (default: 9)",
     )
     add("--power", type=float, default=0.8, help="the chance of finding the change (default: 0.8)")
-    add_settings(plan, "alpha", "seed")
+    add("--budget", type=int, metavar="N", help="also give the chance of a verdict within N labels")
+    add("--rows", type=int, metavar="M", help="plan an audit (betbook label) of M judged rows")
+    add("--claim", choices=("population", "these-rows"), help="the audit's claim (default: both)")
+    add(
+        "--disagreement",
+        type=float,
+        metavar="S",
+        help="plan for paired systems, of which just one is right on this share of the items",
+    )
+    add(
+        "--alternative",
+        choices=("greater", "less", "two-sided"),
+        help="the change to look for (default: that of --effect, or greater with --margin)",
+    )
+    add_settings(plan, "margin", "alpha", "seed")
     add_json(plan)
