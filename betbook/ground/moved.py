@@ -48,6 +48,7 @@ MOVED = {
     "saving": "testing.saving",
     "sequential": "testing.sequential",
     "state": "ground.state",
+    "testing.planning:RUNS": "testing.designs:RUNS",
     "testing.referee:CONTRADICTION_WARNING": "testing.alarms:CONTRADICTION_WARNING",
     "testing.referee:REFERENCE_SAMPLING_WARNING": "testing.alarms:REFERENCE_SAMPLING_WARNING",
     "testing.referee:SAMPLING_WARNING": "testing.alarms:SAMPLING_WARNING",
