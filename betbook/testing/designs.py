@@ -12,7 +12,7 @@ import numpy as np
 from ..bets.bar import Bar
 from ..bets.outlook import TYPICAL_GAP
 from ..bets.population import RATE_BOOKS, Population
-from ..bets.stakes import EFFECT_SIZES, MOST_AT_RISK
+from ..bets.stakes import MOST_AT_RISK
 from ..bets.these_rows import TheseRows
 from ..bets.wealth import log_sum_exp
 from ..rows.batches import Array, CountedBatch
@@ -92,8 +92,8 @@ def audit_progress(design: Design, size: int, population: bool) -> Progress:
 
     bar = Bar(design.old, design.variance, design.margin)
     bets = (Population(size, bar, RATE_BOOKS) if population else TheseRows(size, bar)).bets
-    purses = np.logaddexp.reduce(bets.start.heights[0, 0, 0].reshape(-1, len(EFFECT_SIZES)))
-    hopes, own = EFFECT_SIZES * math.sqrt(design.variance), population * design.variance / size
+    purses = np.logaddexp.reduce(bets.start.heights[0, 0, 0].reshape(-1, len(bets.effects)))
+    hopes, own = bets.effects * math.sqrt(design.variance), population * design.variance / size
     rejected, labels, known = np.zeros(RUNS, bool), 0, 0.0
     while labels < size - (not population):
         n = max(1, labels // 40, int(noise / gaps.min() ** 2 / 40))
