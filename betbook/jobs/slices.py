@@ -37,7 +37,9 @@ def slice_level(alpha: float, levels: Sequence[float], new: int, may_grow: bool)
 # %% ../../nbs/jobs/slices.ipynb #2691d351
 def _begin(whole: Progress, level: float, old: Rows | None) -> Progress:
     plain = replace(whole.settings, assume="nothing", drift=0.0, exact=False, method="auto")
-    settings = replace(plain, alpha=level, alternative="two-sided", margin=None, by=None)
+    settings = replace(
+        plain, alpha=level, alternative="two-sided", margin=None, by=None, budget=None
+    )
     part = Progress.begin(settings, old)
     part.ledger = IdLedger() if isinstance(whole.ledger, IdLedger) else None
     return part
@@ -59,11 +61,11 @@ def add_to_slices(whole: Progress, rows: Rows, take: Array, old: Rows | None, lo
         raise InputError(f"{quoted(column)} has more values than the limit of {MOST_SLICES:,}.")
     testable = [name for name in new if old is None or (name in olds and olds[name].y.size)]
     levels = [part.settings.alpha for part in slices.values() if part]
-    may_grow = bool(look.state) and old is None
+    may_grow = bool(look.state) and old is None and not whole.settings.final
     level = slice_level(whole.settings.alpha, levels, max(len(testable), 1), may_grow)
     slices |= dict.fromkeys(new) | {name: _begin(whole, level, olds.get(name)) for name in testable}
     for name, own in parts.items():
-        if part := slices[name]:
+        if (part := slices[name]) and (own.y.size or not whole.settings.final):
             part.add(own, (), look.keep_order, old=olds.get(name))
     both = [*parts.items(), *olds.items()]
     if chosen := {name: None for name, own in both if _looks_chosen(own, len(both))}:
