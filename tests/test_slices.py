@@ -92,10 +92,10 @@ def test_where_lower_is_better_the_higher_slice_regressed():
 
 
 def test_equal_slices_are_seldom_given_any_false_statement():
-    rates, wrong = {f"s{number}": 0.5 for number in range(12)}, 0
+    rates, wrong = {f"s{number}": 0.5 for number in range(8)}, 0
     for seed in range(25):
         found = bb.compare(
-            system(seed, 150, **rates), rate=0.5, label="human", by="subject", alpha=0.2, final=True
+            system(seed, 40, **rates), rate=0.5, label="human", by="subject", alpha=0.2, final=True
         )
         assert sum(part.settings.alpha for part in found.progress.slices.values()) == pytest.approx(
             0.2

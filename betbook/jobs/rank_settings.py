@@ -11,7 +11,7 @@ from dataclasses import MISSING, dataclass
 from typing import Any
 
 from ..ground.errors import checked_probability
-from .flags import OLD, ROWS, TABLE, TEST, declared, flag
+from .flags import METHOD, OLD, ROWS, RUNS, TABLE, TEST, declared, flag
 from .settings import Look
 from .sources import Layout, Names, Source, Sources
 
@@ -46,9 +46,9 @@ class RankSettings(Layout):
         TEST, "A", "the greatest chance that any statement is false", kind=float, default=0.05
     )
     final: bool = flag(
-        TEST, None, "these labels are all there will be: one sharper look", kind=bool
+        RUNS, None, "these labels are all there will be: one sharper look", kind=bool
     )
-    seed: int = flag(TEST, "S", "fixes every random choice", kind=int, default=0)
+    seed: int = flag(METHOD, "S", "fixes every random choice", kind=int, default=0)
 
     def conflicts(self) -> dict[str, Any]:
         checked_probability("--alpha", self.alpha)

@@ -45,6 +45,12 @@ def _begin(whole: Progress, level: float, old: Rows | None) -> Progress:
     return part
 
 
+def _unsampled(rows: Rows) -> Rows:
+    """`rows` with nothing to look for clusters in: the whole comparison has done that."""
+    sides = rows.sides and (_unsampled(rows.sides[0]), _unsampled(rows.sides[1]))
+    return replace(rows.with_origin(samples=()), sides=sides)
+
+
 def _looks_chosen(rows: Rows, among: int) -> bool:
     labels = np.where(rows.is_labeled, 0, np.nan)
     return labels_look_chosen(Entrant.of(np.arange(len(rows)), labels, rows.signals), among)
@@ -55,7 +61,7 @@ def add_to_slices(whole: Progress, rows: Rows, take: Array, old: Rows | None, lo
     column, slices = str(whole.settings.by), whole.slices
     rows = rows if isinstance(whole.ledger, IdLedger) or take.all() else rows[take]
     parts = split_rows(rows, column, MOST_SLICES) if len(rows) else {}
-    olds = {} if old is None else split_rows(old, column, MOST_SLICES)
+    olds = {} if old is None else split_rows(_unsampled(old), column, MOST_SLICES)
     new = sorted({*parts, *olds} - slices.keys())
     if len(slices) + len(new) > MOST_SLICES:
         raise InputError(f"{quoted(column)} has more values than the limit of {MOST_SLICES:,}.")
@@ -66,7 +72,7 @@ def add_to_slices(whole: Progress, rows: Rows, take: Array, old: Rows | None, lo
     slices |= dict.fromkeys(new) | {name: _begin(whole, level, olds.get(name)) for name in testable}
     for name, own in parts.items():
         if (part := slices[name]) and (own.y.size or not whole.settings.final):
-            part.add(own, (), look.keep_order, old=olds.get(name))
+            part.add(_unsampled(own), (), look.keep_order, old=olds.get(name))
     both = [*parts.items(), *olds.items()]
     if chosen := {name: None for name, own in both if _looks_chosen(own, len(both))}:
         whole.doubts = [doubt for doubt in whole.doubts if doubt.code != NOT_RANDOM.code]
