@@ -137,6 +137,13 @@ def test_one_file_a_system_in_any_format(kind):
     assert ranking.beats == (("good", "poor"),) and ranking.paired_on
 
 
+def test_systems_are_named_by_a_dictionary_or_by_their_place():
+    good, poor = board(a=0.9), board(a=0.2)
+    poor.to_csv("poor.csv")
+    assert bb.rank({"x": good, "y": "poor.csv"}, label="human").beats == (("x", "y"),)
+    assert bb.rank([poor, good], label="human").may_be_best == ["DataFrame 2"]
+
+
 def test_each_provider_of_a_log_is_a_system():
     results = [
         {"promptIdx": at, "testIdx": n, "success": n % every == 0, "vars": {"q": n}}
@@ -204,6 +211,7 @@ def test_labelling_what_the_judge_passed_is_in_doubt():
         (board().drop(columns="id"), {"state": "state.json"}, "--pair-on"),
         (board().assign(model=np.arange(1200) % (MOST_SYSTEMS + 1)), {}, "limit of 300"),
         (board(), {"alpha": 1}, "--alpha"),
+        (board(), {"labels": board(a=0.5)[["id", "human"]]}, "needs the column 'model'"),
     ],
 )
 def test_refusals(frame, flags, message):

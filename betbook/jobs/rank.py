@@ -10,15 +10,12 @@ __all__ = ['rank']
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..files.frames import named_frame
 from ..files.items import Rows
 from ..files.streams import display_name
-from ..ground.errors import InputError
 from ..ground.storage import locked, write_atomically
 from ..ground.words import counted, listed, quoted
 from .compare import check_outputs
@@ -28,7 +25,7 @@ from .rank_settings import NOT_FOR_RANK, RANK_FLAGS, RankSettings, RankSources
 from .ranking import Ranking, Standing
 from .season import Season, load_season, save_season
 from .settings import Look
-from .systems import as_entrant, read_ranked
+from .systems import as_entrant, read_ranked, system_names
 from ..rows.batches import Array
 from ..testing.contests import Findings
 from ..testing.doubts import Doubt
@@ -124,14 +121,15 @@ def _standings(season: Season, findings: Findings, beats: Array) -> tuple[Standi
     return tuple(sorted(standings, key=lambda own: (sum(own.rank), sign * (own.estimate or 0))))
 
 
-def _run(sources: RankSources, settings: RankSettings, look: Look) -> Ranking:
+def _run(sources: RankSources, settings: RankSettings, look: Look, given: list[str]) -> Ranking:
     earlier, state = None, display_name(look.state or "")
     if look.state and os.path.exists(look.state):
         earlier = load_season(look.state)
         settings.check_same(earlier.settings, state)
-        systems = read_ranked(sources, settings, earlier.entrants, earlier.readings, earlier.id)
+        names = given or system_names(sources.files, earlier.entrants)
+        systems = read_ranked(sources, settings, names, earlier.readings, earlier.id)
     else:
-        systems = read_ranked(sources, settings)
+        systems = read_ranked(sources, settings, given or system_names(sources.files))
     entrants = {name: as_entrant(rows, at) for at, (name, rows) in enumerate(systems.items())}
     season = earlier or _begin(settings, systems, entrants, saved=bool(look.state))
     before = season.size[1] if earlier else 0
@@ -181,18 +179,22 @@ def rank(files: Any, **flags: Any) -> Ranking:
     """Which of many systems is shown to beat which, and which may still be the best?
 
     This is `betbook rank`, with each flag as a keyword. `files` are paths or DataFrames, or a
-    dictionary of DataFrames by the system's name. The chance that any interval, range of ranks or
+    dictionary of them by the system's name. The chance that any interval, range of ranks or
     "beats" is false is at most `alpha`. Bad input raises `InputError`.
 
         rank(frame, system="model", pair_on="id", label="human")
     """
     check_keywords(rank, flags)
-    if isinstance(files, Mapping):
-        files = [replace(named_frame("FILE", own), name=str(name)) for name, own in files.items()]
+    names = [*map(str, files)] if isinstance(files, Mapping) else []
+    files = [*files.values()] if names else files
     sources = RankSources.among(flags | {"files": files})
-    if not sources.files:
-        raise InputError("There is no file to read.")
     settings, look = RankSettings.among(flags), Look.among(flags)
+    refuse(
+        {
+            "There is no file to read.": not sources.files,
+            "A dictionary names the systems, so leave out system=.": names and settings.system,
+        }
+    )
     check_outputs(sources, {"--state": look.state, "--report": look.report})
     with locked(look.state) if look.state else nullcontext():
-        return _run(sources, settings, look)
+        return _run(sources, settings, look, names)

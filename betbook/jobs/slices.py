@@ -115,7 +115,7 @@ def _standing(name: str, part: Progress | None, settings: Settings) -> Slice:
     result, (low, high), null = part.test.result, _interval(part.test), settings.rate or 0.0
     verdict = slice_verdict(low, high, settings)
     regressed = low > null if settings.alternative == "less" else high < null
-    too_small = verdict == "undecided" and high - low > 2 * (settings.margin or 0.25)
+    too_small = verdict == "undecided" and high - low > 4 * (settings.margin or 0.125)
     return Slice(name, verdict, result.estimate, (low, high), result.labeled, regressed, too_small)
 
 

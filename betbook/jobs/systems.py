@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..files.columns import PartError
 from ..files.items import Rows
@@ -42,9 +43,10 @@ def _without_common(paths: Sequence[tuple[str, ...]]) -> list[str]:
     return ["/".join(path[start : len(path) - end]) for path in paths]
 
 
-def system_names(files: Sequence[str], known: Collection[str] = ()) -> list[str]:
-    """A short name for each of `files`, which are different paths."""
-    paths = [Path(os.path.abspath(file)) for file in files]
+def system_names(files: Sequence[Source], known: Collection[str] = ()) -> list[str]:
+    """A short name for each of `files`. A DataFrame is known by its place."""
+    named = (f if isinstance(f, str) else f"DataFrame {at}" for at, f in enumerate(files, 1))
+    paths = [Path(os.path.abspath(file)) for file in named]
     stems = [Path(path.name.removesuffix(".gz")).stem for path in paths]
     folders = _without_common([path.parent.parts for path in paths])
     whole = _without_common([path.parts for path in paths])
@@ -58,7 +60,7 @@ def system_names(files: Sequence[str], known: Collection[str] = ()) -> list[str]
 
 # %% ../../nbs/jobs/systems.ipynb #8598b9e0
 def _by_file(
-    sources: Sources, settings: RankSettings, known: Collection[str], more: dict[str, Any]
+    sources: Sources, settings: RankSettings, names: Sequence[str], more: dict[str, Any]
 ) -> dict[str, Rows]:
     files = sources.files
     paths = [os.path.realpath(file) if isinstance(file, str) else file for file in files]
@@ -69,7 +71,6 @@ def _by_file(
             "A file is given twice, and each file is one system.": len(set(paths)) < len(files),
         }
     )
-    names = system_names([os.fspath(file) for file in files], known)
     systems: dict[str, Rows] = {}
 
     def read(name: str, file: Source, **part: str) -> None:
@@ -85,7 +86,7 @@ def _by_file(
 
     for name, file in zip(names, files, strict=True):
         try:
-            read(name if isinstance(file, str) else os.fspath(file), file)
+            read(name, file)
         except PartError as error:
             if settings.select or error.noun not in ("provider", "model"):
                 raise
@@ -96,24 +97,36 @@ def _by_file(
     return systems
 
 
+def _share_labels(systems: Mapping[str, Rows]) -> bool:
+    """Whether the systems were all given one set of labels, as by a join on the id alone."""
+    labels = [pd.Series(rows.y, rows.keys[rows.is_labeled]) for rows in systems.values()]
+    counts = pd.concat(labels).groupby(level=0).agg(["size", "nunique"]) if labels[1:] else None
+    return counts is not None and (counts["size"] > 1).sum() >= 20 and counts["nunique"].max() == 1
+
+
 def read_ranked(
     sources: Sources,
     settings: RankSettings,
-    known: Collection[str] = (),
+    names: Sequence[str] = (),
     readings: Mapping[str, Reading] | None = None,
     id: str | None = None,
 ) -> dict[str, Rows]:
-    """Each system's items. A ranking that goes on passes what it began with."""
+    """Each system's items. `names` are the files'. A later run passes what the first one found."""
     more: dict[str, Any] = {"readings": readings, "find_id": True}
     if id and not (settings.pair_on or settings.id or settings.cluster):
         more["id"] = id
     if settings.system is None:
         if len(sources.files) > MOST_SYSTEMS:
             raise InputError(f"There are more files than the limit of {MOST_SYSTEMS} systems.")
-        systems = _by_file(sources, settings, known, more)
+        systems = _by_file(sources, settings, names, more)
     else:
         rows = read_files(sources, settings, within=settings.system, **more)
         systems = split_rows(rows, settings.system, MOST_SYSTEMS) if len(rows) else {}
+        if sources.labels is not None and _share_labels(systems):
+            raise InputError(
+                "Every system has the same label on every item. The file of --labels needs the "
+                f"column {quoted(settings.system)} too."
+            )
     empty = [name for name, rows in systems.items() if not len(rows)]
     refuse(
         {

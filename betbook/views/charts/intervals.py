@@ -17,6 +17,7 @@ from .theme import BLUE, GREY, VERMILION, themed
 
 # %% ../../../nbs/views/charts/intervals.ipynb #f8dc4372
 _OWN_AXES = alt.Resolve(axis={"x": "independent"})
+_PADDING = {"left": 24, "right": 8, "top": 5, "bottom": 5}  # A browser's font may be wider.
 
 
 def _short(name: str) -> str:
@@ -34,7 +35,7 @@ def _rows(table: pd.DataFrame, colours: Mapping[str, str], width: int) -> alt.Ch
         y=alt.Y(
             "row:O", axis=alt.Axis(title=None, labels=False, ticks=False, domain=False, grid=True)
         ),
-        color=alt.Color("kind:N", scale=scale, title=None),
+        color=alt.Color("kind:N", scale=scale, legend=alt.Legend(title=None, columnPadding=24)),
     )
 
 
@@ -80,11 +81,13 @@ def ranking_chart(systems: pd.DataFrame) -> alt.HConcatChart:
     x = alt.X("start:Q", title="Possible ranks").scale(domain=[0.5, count + 0.5], nice=False)
     bars = rows.mark_bar(height={"band": 0.7}, cornerRadius=2).encode(x2="stop:Q")
     ranks = alt.LayerChart(layer=_axes(rows, bars, x, values=ticks, format="d"), resolve=_OWN_AXES)
-    return themed(alt.HConcatChart(hconcat=[_intervals(rows, "Rate"), ranks]))
+    return themed(alt.HConcatChart(hconcat=[_intervals(rows, "Rate"), ranks], padding=_PADDING))
 
 # %% ../../../nbs/views/charts/intervals.ipynb #e10133e2
 def slices_chart(slices: pd.DataFrame, title: str, marks: Sequence[float]) -> alt.LayerChart:
     """`slices` has the columns name, estimate, low, high and kind, which is a key of the legend."""
     colours = {"Regressed": VERMILION, "Undecided": GREY}
     colours |= {kind: BLUE for kind in slices["kind"] if kind not in colours}
-    return themed(_intervals(_rows(slices, colours, width=440), title, marks))
+    return themed(
+        _intervals(_rows(slices, colours, width=440), title, marks).properties(padding=_PADDING)
+    )
