@@ -264,6 +264,14 @@ def test_late_labels_count_with_a_judge():
     assert len(ranking.beats) == 2 and ranking.systems[0].labeled == 600
 
 
+def test_a_judge_helps_late_labels():
+    frame = board(4000)
+    for labels in (100, 200, 300):
+        so_far = frame.assign(human=frame["human"].where(frame["id"] < labels))
+        helped = bb.rank(so_far, **LONG, predictor="judge", state="state.json")
+    assert widths(helped).sum() < 0.9 * widths(bb.rank(so_far, **LONG)).sum()
+
+
 def test_a_beaten_system_may_rest():
     frame = board(1500, a=0.85, b=0.77, c=0.4)
     first = bb.rank(frame[frame["id"] < 150], **LONG, state="state.json")

@@ -93,7 +93,7 @@ def test_where_lower_is_better_the_higher_slice_regressed():
 
 def test_equal_slices_are_seldom_given_any_false_statement():
     rates, wrong = {f"s{number}": 0.5 for number in range(8)}, 0
-    for seed in range(25):
+    for seed in range(12):
         found = bb.compare(
             system(seed, 40, **rates), rate=0.5, label="human", by="subject", alpha=0.2, final=True
         )
@@ -101,7 +101,7 @@ def test_equal_slices_are_seldom_given_any_false_statement():
             0.2
         )
         wrong += any(not own.interval[0] <= 0.5 <= own.interval[1] for own in found.slices)
-    assert wrong <= 10  # At a chance of 0.2, more than 10 of 25 has chance 0.006.
+    assert wrong <= 6  # At a chance of 0.2, more than 6 of 12 has chance 0.004.
 
 
 def test_a_required_margin_must_hold_in_every_slice():

@@ -4,7 +4,7 @@
 __all__ = ['ALPHA', 'Board', 'pairs_by_holm', 'leaderboards']
 
 # %% ../../nbs/experiments/leaderboards.ipynb #f9b0400d
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -31,6 +31,7 @@ class Board:
     gap: float = 0.0
     looks: int = 1  # One look is final.
     judge: bool = False
+    late: bool = False  # All rows come at the first look, and only their labels later.
     lacking: float = 0.0  # The share of the items that each system was not run on.
 
     def draw(self, rng: np.random.Generator) -> tuple[Array, list[Entrant]]:
@@ -59,17 +60,21 @@ def pairs_by_holm(labels: Array, alpha: float) -> int:
     return int(np.cumprod(both_sides <= alpha / np.arange(len(both_sides), 0, -1)).sum())
 
 
+def _so_far(entrant: Entrant, end: float, late: bool) -> Entrant:
+    is_in = entrant.items < end
+    return replace(entrant, labels=np.where(is_in, entrant.labels, np.nan))[is_in | late]
+
+
 def _rank_once(board: Board, rng: np.random.Generator) -> tuple[bool, int, float]:
     "Whether any statement was ever false, the pairs separated at the end, and those by Holm."
     (rates, whole), final = board.draw(rng), board.looks == 1
     league = League(ALPHA, share_for_intervals(whole, final), final, open=not final)
     ends = np.linspace(0, whole[0].items.max() + 1, board.looks + 1)[1:]
-    entrants = [own[own.items < ends[0]] for own in whole]
+    entrants = [_so_far(own, ends[0], board.late) for own in whole]
     findings = league.weigh(entrants)
     for run, end in enumerate(ends[1:], 1):
-        entrants = [
-            merged(a, b[b.items < end], run)[0] for a, b in zip(entrants, whole, strict=True)
-        ]
+        now = (_so_far(own, end, board.late) for own in whole)
+        entrants = [merged(*both, run)[0] for both in zip(entrants, now, strict=True)]
         findings = best_of(league.weigh(entrants), findings)
     beats = league.order(findings).beats  # Nothing is taken back, so the last look has every error.
     missed = (findings.low > rates) | (findings.high < rates)
@@ -101,6 +106,8 @@ def leaderboards(
         }
     for k, labels, gap in product([2, 3, 5, 10, 20, 50], [200, 1000, 5000], [0.1, 0.3]):
         boards[Board("spread", k, labels, gap)] = max(k // 2, 2)
+    for rates, gap in [("equal", 0.0), ("tiers", 0.15)]:
+        boards[Board(rates, 5, 200, gap, looks=3, judge=True, late=True)] = 20
     tasks = [
         Task(_measure, board, (max(realizations // part, 1), (seed, at)))
         for at, (board, part) in enumerate(boards.items())

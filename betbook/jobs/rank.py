@@ -75,11 +75,6 @@ def _advice(season: Season, lineup: Lineup) -> Iterator[str]:
         )
     if unlabeled := [name for name, own in entrants.items() if not own.is_labeled.any()]:
         yield f"There are no labels for {listed(unlabeled)}."
-    if season.settings.predictor and (late := sum(own.late.sum() for own in entrants.values())):
-        yield (
-            f"{counted(late, 'label')} came on rows of an earlier run. Such labels count, but the "
-            "predictor helps only those that come with their rows."
-        )
 
 # %% ../../nbs/jobs/rank.ipynb #337cbf4d
 def _about_losses(season: Season, higher: Array) -> Iterator[Doubt | str]:

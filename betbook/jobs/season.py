@@ -59,7 +59,10 @@ class Season:
                 f"The ranking in {state} shared its alpha among {listed(self.entrants)}, and "
                 f"cannot take in {listed(strangers)}. To add a system, start a new --state."
             )
-        run, before = max(int(own.runs.max()) for own in self.entrants.values()) + 1, self.size
+        run, before = (
+            max(int((own.runs + own.waits).max()) for own in self.entrants.values()) + 1,
+            self.size,
+        )
         changed = 0
         for name, now in entrants.items():
             labeled = self.entrants[name].is_labeled.sum()
@@ -95,7 +98,7 @@ _ROWS = {
     "lost_low": "least",
     "lost_high": "most",
     "runs": "runs",
-    "late": "late",
+    "waits": "waits",
     "unrun": "unrun",
 }
 

@@ -17,7 +17,7 @@ from ..rows.batches import Array
 from ..rows.inputs import Encoder
 
 # %% ../../nbs/testing/entrants.ipynb #4fd71014
-COLUMNS = ("items", "labels", "least", "most", "runs", "late")
+COLUMNS = ("items", "labels", "least", "most", "runs", "waits")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class Entrant:
     least: Array  # The label with all that was lost taken as 0; NaN where nothing was lost.
     most: Array  # The same, taken as 1.
     runs: Array
-    late: Array
+    waits: Array  # How many runs after its row the label came.
     unrun: int = 0  # Items that were lost whole, ids and all.
 
     @classmethod
@@ -38,8 +38,8 @@ class Entrant:
         "The rows of a first run, with no label lost."
         nothing, count = np.full(len(items), np.nan), len(items)
         signals = pd.DataFrame(index=range(count)) if signals is None else signals
-        runs, late = np.zeros(count, np.int32), np.zeros(count, bool)
-        return cls(items.astype(np.uint64), labels + 0.0, signals, nothing, nothing, runs, late)
+        runs, waits = np.zeros((2, count), np.int32)
+        return cls(items.astype(np.uint64), labels + 0.0, signals, nothing, nothing, runs, waits)
 
     def __getitem__(self, rows: Array) -> Entrant:
         columns = {name: getattr(self, name)[rows] for name in COLUMNS}
@@ -64,7 +64,8 @@ def merged(before: Entrant, now: Entrant, run: int) -> tuple[Entrant, int]:
     counted = before.is_labeled[places]
     changed = counted & again.is_labeled & (before.labels[places] != again.labels)
     has_news = ~counted & (again.is_labeled | ~np.isnan(again.least))
-    again, new = replace(again, late=again.is_labeled), replace(new, runs=new.runs + run)
+    again = replace(again, waits=(run - before.runs[places]) * again.is_labeled)
+    new = replace(new, runs=new.runs + run)
     columns = {}
     for name in COLUMNS:
         columns[name] = np.concatenate([getattr(before, name), getattr(new, name)])

@@ -18,6 +18,31 @@ from ..rows.predictors import make_predictor
 from .contests import Findings, p_table
 from .entrants import Entrant, Lineup
 
+# %% ../../nbs/testing/judged_contests.ipynb #7e3a054d
+def _runs(
+    entrants: Sequence[Entrant], spare: bool, rng: np.random.Generator
+) -> Iterator[tuple[list[Array], list[Array]]]:
+    "For each run, which rows of each system are bet on, and their labels at the time."
+    lineup = Lineup([entrant.items for entrant in entrants])
+    label_runs = [np.where(own.is_labeled, own.runs + own.waits, np.inf) for own in entrants]
+    came, labeled = np.full((2, len(lineup.items)), np.inf)
+    for codes, entrant, when in zip(lineup.codes, entrants, label_runs, strict=True):
+        came[codes] = np.minimum(came[codes], entrant.runs)
+        labeled[codes] = np.minimum(labeled[codes], when)
+    is_free = np.ones(len(came), bool)
+    for run in np.unique(labeled[labeled < np.inf]):
+        if not (taken := is_free & (labeled == run)).any():
+            continue
+        others = np.flatnonzero(is_free & (came <= run) & (labeled > run))
+        wanted = max(3 * taken.sum(), np.sum(came[others] == run) if run else 0)
+        taken[rng.permutation(others)[:wanted] if spare else others] = True
+        is_free &= ~taken
+        rows, labels = [], []
+        for codes, entrant, when in zip(lineup.codes, entrants, label_runs, strict=True):
+            rows.append(taken[codes] & (entrant.runs <= run))
+            labels.append(np.where(when == run, entrant.labels, np.nan)[rows[-1]])
+        yield rows, labels
+
 # %% ../../nbs/testing/judged_contests.ipynb #2e34f92c
 def _pieces(is_labeled: Array, seen: int, final: bool, rng: np.random.Generator) -> Array:
     "A piece for each item, after `seen` labeled ones. The unlabeled items are spread alike."
@@ -102,16 +127,13 @@ def _bets_in_one_order(
     forecasters: Sequence[_Forecaster],
     miss: float,
     bar: float | None,
+    spare: bool,
     rng: np.random.Generator,
 ) -> list[MeanBets]:
     groups: list[MeanBets] = []
     seen = 0
-    for run in np.unique(np.concatenate([entrant.runs for entrant in entrants])):
-        rows = [entrant.runs == run for entrant in entrants]
+    for rows, labels in _runs(entrants, spare, rng):
         lineup = Lineup([entrant.items[own] for entrant, own in zip(entrants, rows, strict=True)])
-        labels = [
-            np.where(e.late, np.nan, e.labels)[r] for e, r in zip(entrants, rows, strict=True)
-        ]
         is_labeled = np.zeros(len(lineup.items), bool)
         for codes, own in zip(lineup.codes, labels, strict=True):
             is_labeled[codes[own >= 0]] = True
@@ -132,12 +154,16 @@ def _bets_in_one_order(
 
 
 def by_predictions(
-    entrants: Sequence[Entrant], miss: float, seed: int, bar: float | None = None
+    entrants: Sequence[Entrant],
+    miss: float,
+    seed: int,
+    bar: float | None = None,
+    spare: bool = False,
 ) -> Findings:
     "Bets helped by the signals. `bar` is the p-value that pairs aim at, if there is one look only."
     coded = [entrant.coded() for entrant in entrants]
     orders = [
-        _bets_in_one_order(entrants, [_Forecaster(*own) for own in coded], miss, bar, rng)
+        _bets_in_one_order(entrants, [_Forecaster(*own) for own in coded], miss, bar, spare, rng)
         for rng in np.random.default_rng(seed).spawn(np.clip(36 // len(entrants), 1, 6))
     ]
     log_sides, ends, estimates = [], [], []

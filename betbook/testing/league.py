@@ -54,7 +54,8 @@ class League:
         has_judge = bool(entrants[0].signals.shape[1])
         if self.open and has_judge:
             both = best_of(
-                by_counts(entrants, lineup, miss / 2), by_predictions(entrants, miss / 2, self.seed)
+                by_counts(entrants, lineup, miss / 2),
+                by_predictions(entrants, miss / 2, self.seed, spare=True),
             )
             return both._replace(p_values=np.minimum(2 * both.p_values, 1))
         labeled = overlaps([entrant.is_labeled for entrant in entrants], lineup)
