@@ -105,4 +105,4 @@ def doubts(layout, runs, seed=0):
 if __name__ == "__main__":
     for title, layouts in {"clustered": CLUSTERED, "independent": INDEPENDENT}.items():
         for name, layout in layouts.items():
-            print(f"{title:12}{name:40}{len(doubts(layout, 100, seed=1)) / 100:.2f}")
+            print(f"{title:12}{name:40}{len(doubts(layout, 50, seed=1)) / 50:.2f}")

@@ -49,27 +49,35 @@ def shown(value: Value) -> str:
     return value if isinstance(value, str) else f"{value + 0.0:.15g}"
 
 # %% ../../nbs/files/cells.ipynb #d227e312
+def _has_few_values(cells: pa.ChunkedArray) -> bool:
+    return all(len(part.unique()) <= most for part, most in [(cells[:1000], 50), (cells, 1000)])
+
+
 class Column:
     """One column of a table, as numbers and words."""
 
     def __init__(self, table: Table, name: str) -> None:
         self.table, self.name = table, name
         cells = pa.chunked_array(pa.array(table.cells[name], pa.large_string()))
-        plain = pc.match_substring_regex(cells, f"^{_NUMBER}$")
-        texts = cells.filter(pc.invert(plain)).combine_chunks().dictionary_encode()
+        plain = None
+        if not _has_few_values(cells):
+            plain = pc.match_substring_regex(cells, f"^{_NUMBER}$")
+        texts = (cells if plain is None else cells.filter(pc.invert(plain))).combine_chunks()
+        texts = texts.dictionary_encode()
         values = [as_value(text) for text in texts.dictionary.to_pylist()]
-        is_plain, places = plain.to_numpy(), texts.indices.to_numpy()
-
-        self.numbers: Array = np.empty(len(cells))  # NaN where the cell is a word.
-        self.numbers[is_plain] = cells.filter(plain).cast(pa.float64()).to_numpy()
-        self.numbers[~is_plain] = np.array([np.nan if isinstance(v, str) else v for v in values])[
-            places
-        ]
-
         self.words = sorted({value for value in values if isinstance(value, str)})
         code_of: dict[Value, int] = {word: code for code, word in enumerate(self.words)}
-        self.codes: Array = np.full(len(cells), -1, np.int32)  # -1 where the cell is a number.
-        self.codes[~is_plain] = np.array([code_of.get(v, -1) for v in values], np.int32)[places]
+        numbers = np.array([np.nan if isinstance(value, str) else value for value in values])
+        codes = np.array([code_of.get(value, -1) for value in values], np.int32)
+        places = texts.indices.to_numpy()
+
+        self.numbers: Array = numbers[places]  # NaN where the cell is a word.
+        self.codes: Array = codes[places]  # -1 where the cell is a number.
+        if plain is not None:
+            is_text = ~plain.to_numpy()
+            self.numbers, self.codes = np.empty(len(cells)), np.full(len(cells), -1, np.int32)
+            self.numbers[~is_text] = cells.filter(plain).cast(pa.float64()).to_numpy()
+            self.numbers[is_text], self.codes[is_text] = numbers[places], codes[places]
 
     @cached_property
     def counts(self) -> Counter[Value]:

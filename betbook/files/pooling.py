@@ -32,6 +32,9 @@ POOLED_SYSTEMS = DoubtKind(
 
 def _is_crossed(names: pd.Series[str], items: pd.Series[str], once: bool) -> bool:
     """Whether most items come under most of the names, and if `once`, no more than once."""
+    if len(items) > 50_000:
+        some = items.isin(items.head(1000)).to_numpy()
+        names, items = names[some], items[some]
     (name, known), (item, every) = (pd.factorize(c, use_na_sentinel=False) for c in (names, items))
     if len(known) < 2 or len(every) < 5:
         return False

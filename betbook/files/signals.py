@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from .cells import MEANINGS, MISSING, Column, shown
 
+from .cells import MEANINGS, MISSING, Column, shown
 from .values import Reading, Vocabulary
 from ..ground.errors import InputError
 from ..ground.words import counted, quoted
