@@ -24,13 +24,17 @@ from ..rows.predictors import make_predictor
 from ..rows.strata import Strata, first_strata
 from .audit_brief import Brief
 from .audit_draws import Draws
-from .audit_inputs import read_answers, read_positions, sides_of
-from .audit_results import measured, result_of
+from betbook.testing.audit_inputs import (
+    Answers,
+    read_answers,
+    read_positions,
+    read_ranges,
+    sides_of,
+)
+from .audit_results import history_of, result_of
 from .audit_saving import VERSION, dump_brief, dump_rounds, load_brief, load_rounds
-from .audit_verdict import looks_at
 from .methods import Null
 from .results import Result
-from .sequential import HISTORY
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,14 +91,13 @@ class Audit:
 
     def _begin(self, strata: Strata, x: Array | None, rows: Array, known: Array) -> None:
         brief, size = self._brief, len(strata.codes)
-        self._x, self._known_rows, self._known = x, rows, known
+        self._x, self._answers = x, Answers(rows, known)
         self._rounds = brief.rounds(size, size - len(rows), len(strata.hints))
         favoured = None if brief.equal_chances else brief.favoured
         model = None if x is None else self._guesses
         self._draws = Draws(self._rounds, strata, brief.seed, favoured, model)
         self._draws.admit(rows)
         self._rounds.enter(rows, sides_of(known, known))
-        self._answers: dict[int, Array] = {}  # the least and the most, in the order given
         self._result: Result | None = None
         self._packed: dict[str, Any] = {}
         self._shown = 0
@@ -107,13 +110,12 @@ class Audit:
         return np.concatenate([predictor.predict(block)[0] for block in blocks])
 
     def _order(self) -> Array:
-        return np.concatenate([self._known_rows[:0], *(r.rows for r in self._rounds.rounds[1:])])
+        return np.concatenate([np.empty(0, int), *(r.rows for r in self._rounds.rounds[1:])])
 
     def _allowance(self) -> int:
         "How many more rows may be answered."
-        unknown = self.size - len(self._known_rows)
-        used = np.count_nonzero(self._rounds.answered) - len(self._known_rows)
-        return int(min(self.budget or unknown, unknown) - used)
+        most = min(len(self._answers.known_rows) + (self.budget or self.size), self.size)
+        return most - int(np.count_nonzero(self._rounds.answered))
 
     def next(self, count: int = 1) -> Array:
         """The positions in `x` of the next rows to label; fewer at the end, and then none.
@@ -135,10 +137,10 @@ class Audit:
         NaN marks a row that cannot be judged, which counts against the claim. A label that is only
         known to lie in a range is given as `y` to `at_most`. After an error nothing has changed.
         """
-        rows, sides, ranges = self._read(rows, y, at_most)
+        rows, ranges = self._read(rows, y, at_most)
         self._draws.admit(np.sort(rows))
-        self._rounds.enter(rows, sides)
-        return self._noted(rows, ranges)
+        self._enter(rows, ranges)
+        return self.result
 
     def label_sampled(self, rows: Any, y: Any) -> Result:
         """Label rows that you drew yourself, and bet on them as the next draws.
@@ -146,7 +148,7 @@ class Audit:
         This needs `equal_chances`. The verdict is valid only if each row, in this order, was drawn
         with equal chances from all that were left. Rows that were chosen make it worthless.
         """
-        rows, sides, ranges = self._read(rows, y, None)
+        rows, ranges = self._read(rows, y, None)
         if not self._brief.equal_chances:
             raise InputError("rows that you drew yourself need equal_chances=True")
         if len(taken := rows[self._draws.taken[rows]]):
@@ -155,60 +157,46 @@ class Audit:
         while start < len(rows):
             part = slice(start, start := start + min(max(10, self._draws.drawn // 10), 500))
             self._draws.place(rows[part], self._draws.outlook())
-            self._rounds.enter(rows[part], sides[part])
-        return self._noted(rows, ranges)
+            self._enter(rows[part], ranges[part])
+        return self.result
 
-    def _read(self, rows: Any, y: Any, at_most: Any) -> tuple[Array, Array, Array]:
-        "Checked rows, their labels as each direction sees them, and the labels' ranges."
+    def _read(self, rows: Any, y: Any, at_most: Any) -> tuple[Array, Array]:
         rows = read_positions(rows, self.size)
-        least = read_answers(y, len(rows), self._pairs)
-        most = least if at_most is None else read_answers(at_most, len(rows), self._pairs)
+        ranges = read_ranges(y, at_most, len(rows), self._pairs)
         if (new := np.count_nonzero(~self._rounds.answered[rows])) > self._allowance():
             raise InputError(
                 f"the budget of {self.budget:,} has room for {counted(self._allowance(), 'label')} "
                 f"more, not {new:,}; the test was aimed at that last label, and ends there"
             )
-        return rows, sides_of(least, most), np.stack([least, most], axis=1)
+        return rows, ranges
 
-    def _noted(self, rows: Array, ranges: Array) -> Result:
-        self._answers.update(zip(rows.tolist(), ranges, strict=True))
+    def _enter(self, rows: Array, ranges: Array) -> None:
+        self._rounds.enter(rows, sides_of(ranges[:, 0], ranges[:, 1]))
+        self._answers.update(rows, ranges)
         self._result = None
-        return self.result
 
     def unlabel(self, rows: Any) -> Result:
         "Take back the answers for `rows`, which `next` then offers again."
         rows = read_positions(rows, self.size)
-        if len(known := rows[np.isin(rows, self._known_rows)]):
-            raise InputError(f"row {known[0]} was known beforehand; correct it with `label`")
+        self._answers.remove(rows)
         self._rounds.enter(rows, None)
-        for row in rows.tolist():
-            self._answers.pop(row, None)
         self._result = None
         return self.result
-
-    def _given(self) -> tuple[Array, Array]:
-        ranges = np.array(list(self._answers.values())).reshape(-1, 2, self._known.shape[1])
-        return np.fromiter(self._answers, np.int64), ranges
 
     @property
     def answered(self) -> Array:
         "The rows that are labeled or skipped: those known beforehand, then the rest as they came."
-        rows = np.fromiter(self._answers, np.int64)
-        return np.append(self._known_rows, rows[~np.isin(rows, self._known_rows)])
+        return self._answers.rows
 
     @property
     def labels(self) -> Array:
         "Every row's label, in the shape of `y`, with NaN where there is none."
-        labels, (rows, ranges) = np.full((self.size, self._known.shape[1]), np.nan), self._given()
-        labels[self._known_rows] = self._known
-        labels[rows] = np.where(ranges[:, 0] == ranges[:, 1], ranges[:, 0], np.nan)
-        return labels if self._pairs else labels[:, 0]
+        return self._answers.labels(self.size)
 
     @property
     def skipped(self) -> Array:
         "The rows that could not be judged, wholly or in part."
-        rows, ranges = self._given()
-        return np.asarray(rows[(ranges[:, 0] != ranges[:, 1]).any(axis=1)])
+        return self._answers.skipped
 
     @property
     def outstanding(self) -> Array:
@@ -267,23 +255,7 @@ class Audit:
     @property
     def history(self) -> pd.DataFrame:
         "A row a label, in the order drawn. The estimate and interval are renewed once a round."
-        import pandas as pd
-
-        looks = looks_at(self._brief, self._rounds)
-        ends = np.flatnonzero(np.diff(looks.rounds, append=len(self._rounds.rounds)))
-        measures = [
-            measured(self._brief, self._rounds, looks.rounds[e], looks.places[e]) for e in ends
-        ]
-        latest = np.array(measures)[
-            np.searchsorted(ends, np.arange(len(looks.rounds)), "right") - 1
-        ]
-        columns = (looks.answers, self.size - looks.answers, looks.log_wealth, True, *latest.T)
-        table = pd.DataFrame(dict(zip(HISTORY, columns, strict=True)))
-        peak = np.maximum.accumulate(looks.log_wealth)
-        with np.errstate(over="ignore"):
-            table = table.assign(e_value=np.exp(looks.log_wealth), p_value=np.exp(-peak))
-        table.insert(0, "step", table.index)
-        return table.assign(rejected=peak >= -np.log(self.alpha))[1:].reset_index(drop=True)
+        return history_of(self._brief, self._rounds)
 
     def chart(self) -> Any:
         "The wealth against its threshold, as an Altair chart."
@@ -293,13 +265,13 @@ class Audit:
 
     def to_dict(self) -> dict[str, Any]:
         "The whole audit in the types of strict JSON."
-        draws, (rows, ranges) = self._draws, self._given()
+        draws, answers = self._draws, self._answers
         if self._packed.get("fitted_on") != draws.fitted_on:  # these are large, and seldom change
             self._packed = pack(
                 {
                     "settings": dump_brief(self._brief),
                     "x": self._x,
-                    "known": {"rows": self._known_rows, "labels": self._known},
+                    "known": {"rows": answers.known_rows, "labels": answers.known},
                     "strata": {"codes": draws.strata.codes, "hints": draws.strata.hints},
                     "fitted_on": draws.fitted_on,
                 }
@@ -307,7 +279,7 @@ class Audit:
         progress = {
             "encoder": self._encoder.snapshot(),
             "rounds": dump_rounds(self._rounds.rounds[1:]),
-            "answers": {"rows": rows, "ranges": ranges},
+            "answers": dict(zip(("rows", "ranges"), answers.given(), strict=True)),
             "shown": self._shown,
         }
         return sealed("audit", VERSION, self._packed | pack(progress))
@@ -325,12 +297,8 @@ class Audit:
             self._begin(first, x, body["known"]["rows"], body["known"]["labels"])
             self._draws.resume(load_rounds(body["rounds"], len(strata.hints)))
             self._draws.sort(strata, body["fitted_on"])
-            rows, ranges = body["answers"]["rows"], body["answers"]["ranges"]
-            self._rounds.enter(rows, sides_of(ranges[:, 0], ranges[:, 1]))
-            self._answers, self._shown = (
-                dict(zip(rows.tolist(), ranges, strict=True)),
-                body["shown"],
-            )
+            self._enter(body["answers"]["rows"], body["answers"]["ranges"])
+            self._shown = body["shown"]
         except InputError:
             raise
         except (LookupError, StopIteration, TypeError, ValueError, zlib.error) as error:

@@ -10,6 +10,7 @@ from typing import Any
 
 from ..bets.against_reference import AgainstReference
 from ..bets.bar import Bar
+from ..bets.hedge import GOAL
 from ..bets.population import PAIR_BOOKS, RATE_BOOKS, Population
 from ..bets.set_deadline import Hedges
 from ..bets.these_rows import TheseRows
@@ -95,6 +96,6 @@ class Brief:
             Population(size, bar, books, budget) if population else TheseRows(size, bar, budget)
         )
         if budget:
-            goal = 1.1 / self.alpha * (1 if self.margin else len(self.favoured))
+            goal = GOAL / self.alpha * (1 if self.margin else len(self.favoured))
             hedges = Hedges(size, unknown, budget, bar, population, goal)
         return Rounds(evidence, strata, self.favoured, hedges)
