@@ -4,8 +4,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Conditions', 'plain', 'key_of', 'hashes', 'all_differ', 'any_of', 'found', 'key_columns', 'Condition', 'conditions',
-           'passing', 'checked_passing']
+__all__ = ['Conditions', 'plain', 'key_of', 'hashes', 'quick_hashes', 'all_differ', 'any_of', 'found', 'key_columns', 'Condition',
+           'conditions', 'passing', 'checked_passing']
 
 # %% ../../nbs/files/keys.ipynb #5e7b8935
 import re
@@ -14,6 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from .columns import Table, find_column, folded
 from ..ground.errors import InputError
@@ -50,6 +51,24 @@ def hashes(table: pd.DataFrame) -> Array:
     for start in range(0, len(table) if table.shape[1] else 0, 200_000):
         block = slice(start, start + 200_000)
         bits[block] = pd.util.hash_pandas_object(table.iloc[block], index=False, categorize=False)
+    return bits
+
+
+def quick_hashes(ids: pd.Series[str]) -> Array:
+    """64 bits for each id, eight bytes at a time. They differ from `hashes`, and cost a tenth."""
+    bits = np.empty(len(ids), np.uint64)
+    for start in range(0, len(ids), 50_000):
+        texts = pa.chunked_array(pa.array(ids.iloc[start : start + 50_000], pa.large_string()))
+        texts = pa.concat_arrays(texts.chunks)
+        ends = np.frombuffer(texts.buffers()[1], np.int64, len(texts) + 1)
+        data = texts.buffers()[2].to_pybytes() + bytes(8)
+        words = np.ndarray(len(data) - 7, "<u8", data, strides=1)  # One starts at every byte.
+        own, live, at, left = bits[start:], np.arange(len(texts)), ends[:-1], np.diff(ends)
+        own[live] = pd.util.hash_array(left)
+        while len(live):
+            spare = (8 * np.maximum(8 - left, 0)).astype(np.uint64)
+            own[live] = pd.util.hash_array(own[live] ^ (words[at] << spare >> spare))
+            live, at, left = (values[left > 8] for values in (live, at + 8, left - 8))
     return bits
 
 

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .items import Rows
-from .keys import all_differ
+from .keys import all_differ, quick_hashes
 from .signals import VERDICTS
 from ..rows.batches import Array
 
@@ -121,7 +121,7 @@ def by_id(rows: Rows, parts: Array | None = None) -> Rows:
     if rows.clusters is not None:
         clusters = pd.factorize(rows.clusters)[0]
         parts = clusters if parts is None else clusters * (int(parts.max()) + 1) + parts
-    if all_differ(rows.keys if parts is None else rows.keys + parts.astype(np.uint64)):
+    if all_differ(quick_hashes(rows.ids) + (0 if parts is None else parts.astype(np.uint64))):
         return rows
     return _merge(rows, rows.ids, parts, is_cluster=False)
 

@@ -31,6 +31,7 @@ from betbook.files.keys import (
     found,
     hashes,
     key_of,
+    quick_hashes,
 )
 from .labels import joined_labels, mean_labels
 from .merging import items_of
@@ -58,7 +59,7 @@ def _evident_id(stack: Stack, taken: Sequence[str], within: list[str]) -> list[s
         cells = stack.cells[column].fillna("").str.strip()
         if (cells == "").any():
             return False
-        bits = hashes(stack.cells[within].assign(**{column: cells}))
+        bits = hashes(stack.cells[within]) + quick_hashes(cells)
         return all_differ(bits + stack.files.astype(np.uint64))
 
     columns = sorted(map(str, stack.cells), key=lambda name: (name != "id", name[-2:] != "id"))
@@ -125,7 +126,7 @@ def _with_origin(
     )
     pooled: list[Doubt | str] = []
     if rows.ids is not None and rows.clusters is None:
-        if all_differ(rows.keys):
+        if all_differ(quick_hashes(rows.ids)):
             key = None
         elif not within and rows.ids.name != stack.tables[0].id:
             pooled.append(

@@ -18,7 +18,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ..files.items import Rows
-from ..files.keys import all_differ, hashes
+from ..files.keys import all_differ, hashes, quick_hashes
 from ..files.merging import means
 from ..ground.errors import InputError
 from .showing import Columns
@@ -34,22 +34,19 @@ class Deck:
     def __init__(self, rows: Rows, shown: Columns, basis: Columns, seed: int) -> None:
         self.rows, self.shown, self.basis, self.seed = rows, shown, basis, seed
         self.sides, self.is_paired = rows.sides or (rows,), rows.sides is not None
-        self.order = np.arange(len(rows)) if rows.ids is None else np.argsort(rows.keys)
-        number = np.empty(len(rows), np.int64)
-        number[self.order] = np.arange(len(rows))
+        places = np.arange(len(rows), dtype=np.int32)
+        self._bits = places.astype(np.uint64) if rows.ids is None else quick_hashes(rows.ids)
+        self.order, number = np.argsort(self._bits), np.empty_like(places)
+        number[self.order] = places
         self.item = np.concatenate([number[side.member_of] for side in self.sides])
         self.sources = [side.source for side in self.sides]
-        self.side = np.repeat(range(len(self.sides)), [len(cells) for cells in self.sources])
+        self.side = np.arange(len(self.sides), dtype=np.int8).repeat([*map(len, self.sources)])
         self.given = np.concatenate([side.members.labels for side in self.sides])
         self.twins = self._twins() if self.is_paired else np.empty((2, 0), int)
-        self.is_tie = np.zeros(len(self.item), bool)
-        self.is_tie[self.twins] = np.isnan(self.given[self.twins]).all(axis=0)
-        for own, other in (self.twins, self.twins[::-1]):
-            self.given[own] = np.where(
-                np.isnan(self.given[own]), self.given[other], self.given[own]
-            )
-        self.given[self.is_tie] = 0.5
-        self.tied_items = int((np.bincount(self.item, ~self.is_tie) == 0).sum())
+        own = self.given[self.twins]
+        self.given[self.twins] = np.where(np.isnan(own), own[::-1], own)
+        self.ties = self.twins[:, np.isnan(own).all(axis=0)].ravel()
+        self.given[self.ties] = 0.5
         self.by_key: dict[str, int] = {}  # The cards of the items that were looked at so far.
         self._keys: dict[int, str] = {}
         self._cards: dict[int, list[int]] = {}
@@ -57,12 +54,12 @@ class Deck:
 
     @cached_property
     def _unit(self) -> Array:
-        members = [side.members for side in self.sides]
-        if members[0].ids is None:
+        ids = [side.members.ids for side in self.sides if side.members.ids is not None]
+        if not ids:
             return np.arange(len(self.item), dtype=np.uint64)
-        if len(self.item) == len(self.rows) * len(members):
+        if len(self.item) == len(self.rows) * len(ids):
             return self.item.astype(np.uint64)
-        return np.concatenate([side.keys for side in members]) + self.item.astype(np.uint64)
+        return np.concatenate([*map(quick_hashes, ids)]) + self.item.astype(np.uint64)
 
     def _twins(self) -> Array:
         """The cards of the pairs that read the same: the new ones, then the old ones."""
@@ -84,16 +81,23 @@ class Deck:
         return np.asarray(pairs + np.array([[0], [len(self.sources[0])]]))
 
     @cached_property
+    def tied_items(self) -> int:
+        """How many items are nothing but ties."""
+        others = np.delete(self.item, self.ties)
+        return len(self.rows) - int(np.count_nonzero(np.bincount(others))) if len(self.ties) else 0
+
+    @cached_property
     def fingerprint(self) -> str:
         """A digest of the items, their predictors and their ties, but not of their labels."""
         signals = self.rows.signals
         # Single precision forgives a score that was saved again with fewer digits.
         marks = hashes(signals.astype(dict.fromkeys(signals.select_dtypes(float), np.float32)))
-        marks = (marks if self.rows.ids is None else marks + self.rows.keys)[self.order]
-        sizes = np.bincount(self.item) + (
-            np.bincount(self.item[self.twins[0]], None, len(marks)) << 32
-        )
-        return hashlib.sha256((marks + sizes.astype(np.uint64)).astype("<u8").data).hexdigest()
+        marks = (marks + self._bits)[self.order]
+        digest = hashlib.sha256(marks.astype("<u8", copy=False).data)
+        if len(self.item) > len(self.rows):
+            for items in (self.item, self.item[self.twins[0]]):
+                digest.update(np.bincount(items).astype("<u8").data)
+        return digest.hexdigest()
 
     def texts(self, card: int, columns: Columns | None = None) -> dict[str, str]:
         """What a card says, by title."""
@@ -104,17 +108,18 @@ class Deck:
 
     @cached_property
     def _by_item(self) -> tuple[Array, Array]:
-        if len(self.item) == len(self.rows):
-            return self.order if self.rows.merged is None else np.argsort(self.item), np.arange(
-                len(self.item) + 1
-            )
         return np.argsort(self.item, kind="stable"), np.append(0, np.bincount(self.item).cumsum())
+
+    def _members(self, item: int) -> list[int]:
+        if not (self.rows.merged or self.is_paired):
+            return [int(self.order[item])]
+        order, starts = self._by_item
+        return list(map(int, order[starts[item] : starts[item + 1]]))
 
     def cards(self, item: int) -> list[int]:
         """The cards of an item, in the order in which to show them."""
         if item not in self._cards:
-            order, starts = self._by_item
-            cards, seen = order[starts[item] : starts[item + 1]].tolist(), Counter[str]()
+            cards, seen = self._members(item), Counter[str]()
             has_ids, first = self.sides[0].members.ids is not None, dict[int, int]()
             for card in cards:
                 unit = int(self._unit[card])
@@ -122,10 +127,9 @@ class Deck:
                 words = [" ".join(text.split()) for text in self.texts(card, self.basis).values()]
                 name = json.dumps([item, int(self.side[card]), unit * has_ids, words])
                 seen[name] += 1
-                hashed = hashlib.sha256(
-                    f"{self.fingerprint} {self.seed} {name} {seen[name]}".encode()
-                )
-                key = "".join(_LETTERS[byte % len(_LETTERS)] for byte in hashed.digest()[:10])
+                text = f"{self.fingerprint} {self.seed} {name} {seen[name]}"
+                hashed = hashlib.sha256(text.encode()).digest()
+                key = "".join(_LETTERS[byte % len(_LETTERS)] for byte in hashed[:10])
                 self._keys[card], self.by_key[key] = key, card
             cards.sort(key=lambda card: (first[int(self._unit[card])], self._keys[card]))
             self._cards[item] = cards
@@ -145,26 +149,27 @@ class Deck:
         """An id for each card, if each has one of its own. Plain rows without ids are counted."""
         members = self.rows.members
         if self.rows.ids is None:
-            return pd.Series(
-                pa.array(np.arange(1, len(members) + 1)).cast("string"), dtype="str", name="row"
-            )
-        unique = self.rows.merged is None or (members.ids is not None and all_differ(members.keys))
+            numbers = pa.array(np.arange(1, len(members) + 1)).cast("string")
+            return pd.Series(numbers, dtype="str", name="row")
+        unique = self.rows.merged is None or (
+            members.ids is not None and all_differ(quick_hashes(members.ids))
+        )
         return members.ids if unique and not self.is_paired else None
 
     def names(self, cards: list[int]) -> pd.Series[str]:
         """The ids of `cards`, or else of their items."""
-        if self.own_ids is not None:
-            return self.own_ids.iloc[cards].reset_index(drop=True)
-        assert self.rows.ids is not None
-        return self.rows.ids.take(self.order[self.item[cards]]).reset_index(drop=True)
+        ids, places = self.own_ids, cards
+        if ids is None:
+            ids, places = self.rows.ids, self.order[self.item[cards]].tolist()
+        assert ids is not None
+        # One at a time, since to take several Arrow would first copy all the ids.
+        return pd.Series([ids.array[place] for place in places], dtype="str", name=ids.name)
 
     def place(self, card: int) -> str:
         """Where a card is in the set, in a few words."""
         name, cards = self.names([card]), self.cards(int(self.item[card]))
-        parts = list(dict.fromkeys(self.beside(c)[0] for c in cards if np.isnan(self.given[c])))
-        part = (
-            f", part {parts.index(self.beside(card)[0]) + 1} of {len(parts)}" if parts[1:] else ""
-        )
+        parts = list(dict.fromkeys(self._unit[cards][np.isnan(self.given[cards])]))
+        part = f", part {parts.index(self._unit[card]) + 1} of {len(parts)}" if parts[1:] else ""
         return f"{name.name}: {name[0][:100]}{part}"
 
     def item_labels(self, cards: Array, labels: Array) -> tuple[Array, Array]:

@@ -215,10 +215,11 @@ def labeled_rows(labelling: Labelling) -> pd.DataFrame:
     """The rows as they were read, each with its label and where that came from."""
     deck, own = labelling.deck, list(labelling.answers)
     table = pd.concat(map(_as_spelled, deck.sides), ignore_index=True).fillna("")
-    labels = np.where(deck.is_tie, np.nan, deck.given)
+    labels = deck.given.copy()
+    labels[deck.ties] = np.nan
     labels[own] = [answer.label for answer in labelling.answers.values()]
     sources = pd.Series(np.where(np.isnan(labels), "", "results"), dtype="str")
-    sources[deck.is_tie] = "same answer"
+    sources.iloc[deck.ties] = "same answer"
     sources.iloc[own] = [answer.sheet or "page" for answer in labelling.answers.values()]
     values, codes = np.unique(labels, return_inverse=True)
     added: dict[str, Any] = {

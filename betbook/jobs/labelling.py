@@ -78,8 +78,9 @@ class Labelling:
 
     def _given_items(self) -> tuple[Array, Array]:
         deck = self.deck
-        is_open = np.bincount(deck.item, np.isnan(deck.given)) > 0
-        cards = np.flatnonzero(~is_open[deck.item])
+        cards = np.flatnonzero(is_given := ~np.isnan(deck.given))
+        if len(deck.item) > len(deck.rows):
+            cards = cards[np.bincount(deck.item, ~is_given)[deck.item[cards]] == 0]
         return deck.item_labels(cards, deck.given[cards])
 
     def _begin(self) -> None:

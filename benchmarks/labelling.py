@@ -1,0 +1,68 @@
+"""`betbook label` on a million rows: how soon the first item is there, and what a label costs.
+
+The command runs in its own process, and is spoken to as its page would. The start is in CPU
+seconds, as is its yardstick. A label is timed by the clock, so that waiting for the disk counts.
+"""
+
+import http.client
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from urllib.parse import parse_qs, urlsplit
+
+import psutil
+from command_line import BETBOOK, MILLION, READ_CSV, WRITE_ROWS, cost
+from report import report
+
+
+def sitting(path, predictor, state, labels):
+    """The CPU seconds until the first item, and the seconds of each of `labels` labels."""
+    flags = ["--predictor", predictor, "--id", "id", "--rate", "0.6", "--state", state]
+    command = [*BETBOOK, "label", path, *flags, "--no-browser"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        address = urlsplit(process.stdout.readline().split()[-1])
+        headers = {"X-Token": parse_qs(address.query)["token"][0]}
+
+        def send(action, body=None):
+            server = http.client.HTTPConnection(address.netloc)
+            kind = {"Content-Type": "application/json"}
+            server.request("POST" if body else "GET", action, json.dumps(body), headers | kind)
+            return json.load(server.getresponse())
+
+        try:
+            view = send("/view")
+            start, seconds = sum(psutil.Process(process.pid).cpu_times()[:2]), []
+            for number in range(labels):
+                label = {"key": view["item"]["key"], "value": "yes" if number % 5 < 3 else "no"}
+                before = time.perf_counter()
+                view = send("/label", label)
+                seconds.append(time.perf_counter() - before)
+        finally:
+            process.kill()
+    return start, seconds
+
+
+def measure(folder):
+    """The rows for `report`."""
+    path = folder / "rows.csv"
+    cost([sys.executable, "-c", WRITE_ROWS, path, str(MILLION), "Paris is the capital."])
+    for predictor in ["judge", "score"]:
+        states = [folder / f"{predictor}-{run}.json" for run in range(3)]
+        runs = [(cost([*READ_CSV, path])[0], sitting(path, predictor, s, 0)[0]) for s in states]
+        pandas, ours = map(min, zip(*runs, strict=True))
+        yield f"start, {predictor} / pandas.read_csv", ours / pandas, "at most", 3
+        _, seconds = sitting(path, predictor, states[0], 500)
+        cuts = statistics.quantiles([1000 * each for each in seconds], n=20)
+        yield f"a label, {predictor}: median ms", cuts[9], "at most", 50
+        yield f"a label, {predictor}: 95th percentile ms", cuts[-1], "at most", 50
+        resumed = min(sitting(path, predictor, states[0], 0)[0] for _ in range(3))
+        yield f"resume, {predictor} / pandas.read_csv", resumed / pandas, "at most", 3
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        sys.exit(report(measure(Path(folder))))
