@@ -19,52 +19,49 @@ from werkzeug.exceptions import HTTPException
 from werkzeug.serving import WSGIRequestHandler, make_server
 
 from ..ground.errors import InputError
+from ..ground.words import counted
 from ..jobs.labelling import Labelling
-from ..testing.results import format_estimate, format_wealth
 from .page_source import PAGE, POLICY
 from .standing import Standing
+from .verdict import edges, estimate_line, evidence_line
 
 # %% ../../nbs/views/page.ipynb #dde77202
 def _gauges(standing: Standing) -> dict[str, Any]:
-    """The three tracks above the item. A bar runs between two shares of its track."""
-    result = standing.result
-    interval, (low, high), null = (
-        "Unknown until there are labels.",
-        result.interval,
-        standing.settings.rate or 0,
-    )
-    if result.estimate is not None:
-        numbers = format_estimate(result.estimate, result.interval, result.is_difference)
-        interval = "{} ({} to {}), against ".format(*numbers) + f"{null:g}"
+    """What the labels say so far. A bar runs between two shares of its track."""
+    result, settings = standing.result, standing.settings
     start = -1 if result.is_difference else 0
-    low, high, null = ((value - start) / (1 - start) for value in (low, high, null))
-    share = min(
-        max((1 - result.log_e_value / math.log(result.alpha)) / 2, 0), 1
-    )  # From alpha to 1 / alpha.
+    marks = (*result.interval, edges(settings)[0])
+    low, high, null = ((value - start) / (1 - start) for value in marks)
+    # The evidence's track runs from alpha to 1 / alpha.
+    share = 1 if result.rejected else (1 - result.log_e_value / math.log(result.alpha)) / 2
     return {
-        "evidence": f"{format_wealth(result.log_e_value)}, where {1 / result.alpha:.4g} decides",
-        "interval": interval,
-        "bars": {"wealth": [0, share], "band": [low, high], "null": [null, null]},
-        "left": 0 if standing.may_stop else result.labels_needed,
+        "evidence": evidence_line(result)[1],
+        "interval": estimate_line(result, settings)[1],
+        "notes": " ".join(result.warnings),
+        "bars": {"wealth": [0, min(max(share, 0), 1)], "band": [low, high], "null": [null, null]},
+        "left": 0 if standing.may_stop else standing.forecast,
     }
 
 
 def _header(standing: Standing, gauges: dict[str, Any]) -> dict[str, Any]:
     done, left = standing.asked, gauges["left"]
-    progress = f"{done:,} of {done + standing.left:,} {standing.noun}s"
+    progress = f"{done:,} of {counted(done + standing.left, standing.noun)}"
+    progress += f", {standing.skipped:,} not judged" * bool(standing.skipped)
     whole = done + (standing.left if left is None else min(left, standing.left))
-    notes = [standing.skips()]
-    if standing.labelling.deck.is_paired and not standing.may_stop:
-        notes.append(f"The evidence moves every {PAIRS_A_LOOK} pairs, to keep the sides unnamed.")
+    title, notes = f"You may stop. {standing.headline}", [gauges["notes"]]
+    if not standing.may_stop:
+        title = "Not decided yet."
+        if standing.labelling.deck.is_paired:
+            notes.append(f"The evidence moves every {PAIRS_A_LOOK} items, to hide the sides.")
     if standing.doubts:
-        notes.append("There is a reason for doubt. Finish, and read it in the terminal.")
+        notes.append("There is a reason for doubt: read it in the terminal.")
     return gauges | {
         "stop": standing.may_stop,
-        "wary": bool(standing.doubts) or not standing.result.rejected,
-        "title": f"You may stop. {standing.headline}" if standing.may_stop else "Not decided yet.",
+        "wary": standing.in_doubt or not standing.result.rejected,
+        "title": title,
         "about": standing.claim(),
-        "progress": progress + (f"; roughly {left:,} more may decide" if left else ""),
-        "notes": " ".join(filter(None, notes)),
+        "progress": progress + (f"; roughly {left:,} more may decide." if left else "."),
+        "notes": " ".join(notes).strip(),
         "bars": gauges["bars"] | {"done": [0, done / whole if whole else 1]},
     }
 
@@ -114,6 +111,7 @@ class Desk:
                 "standing": self._standing(),
                 "keys": {
                     "choices": [{"name": name, "keys": keys} for name, keys in rubric.keys.items()],
+                    "success": None if rubric.vocabulary.scale else rubric.name_of(1),
                     "span": None if rubric.choices else [rubric.low, rubric.high],
                 },
             }

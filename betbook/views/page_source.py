@@ -17,7 +17,7 @@ _STYLE = """
 }
 * { box-sizing: border-box; }
 [hidden] { display: none !important; }
-html { scroll-padding: 1rem 0 10rem; }
+html { scroll-padding: 1rem 0 12rem; }
 body { margin: 0; min-height: 100dvh; display: flex; flex-direction: column; color: var(--text);
        background: var(--ground); font: 16px/1.5 system-ui, sans-serif; overflow-wrap: anywhere; }
 header, main, footer { padding: .75rem max(1rem, 50% - 34rem); }
@@ -64,6 +64,7 @@ footer .small { margin-top: .4rem; }
 @media (max-width: 44rem) {
   header dl { grid-template-columns: 1fr; }
   header dl > div { display: grid; grid-template-columns: 4.5rem 1fr; }
+  header:not(.stop) :is(#about, .track) { display: none; }
   #sides { display: block; }
   #choices, form { flex-basis: 100%; }
   #choices button, nav > button { flex-grow: 1; padding: 0 .4rem; }
@@ -109,7 +110,8 @@ function drawItem(item, before) {
   }));
   if (item?.key == before?.key) return;
   if (item && item.place == before?.place)
-    document.querySelector("[aria-current] > *").scrollIntoView({block: "nearest"});
+    for (const part of ["[aria-current]", "[aria-current] > *"])
+      document.querySelector(part).scrollIntoView({block: "nearest"});
   else scrollTo(0, 0);
 }
 
@@ -124,7 +126,8 @@ function drawStanding(standing) {
   }
 }
 
-function drawKeys({choices, span}) {
+function drawKeys({choices, span, success}) {
+  if (success) $("success").textContent = `The rate counts “${success}”.`;
   $("choices").classList.toggle("many", choices.length > 3);
   $("choices").replaceChildren(...choices.map(({keys, name}) => {
     const button = element("button", name, {onclick: () => label(name)});
@@ -251,7 +254,7 @@ PAGE = f"""<!doctype html>
 <button id="undo" data-key="u" disabled><kbd>u</kbd>Undo</button>
 <button id="finish" data-key="q"><kbd>q</kbd>Finish</button>
 </nav>
-<p id="hint" class="small"><span id="last" role="status"></span>
+<p id="hint" class="small"><span id="last" role="status"></span> <span id="success"></span>
 “Cannot judge” counts against the claim.</p>
 </footer>
 <script>{_SCRIPT}</script>

@@ -9,6 +9,7 @@ __all__ = ['Standing', 'Outcome']
 # %% ../../nbs/views/standing.ipynb #905a9955
 import json
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -43,9 +44,15 @@ class Standing:
         self.noun = "cluster" if self.settings.cluster else "pair" if deck.is_paired else "row"
         self.doubts = (*self.result.doubts, *self._file_doubts())
         self.in_doubt = bool(self.doubts)
-        self.headline = words.headline(self.result, self.settings, self.in_doubt)
-        self.is_hopeless = words.points_away(self.result, self.settings)
-        self.may_stop = self.result.rejected or self.is_hopeless or not self.left
+        self.headline = words.headline(
+            replace(self.result, labeled=self.asked), self.settings, self.in_doubt
+        )
+        is_lost = (
+            words.points_away(self.result, self.settings) or self.result.log_e_value == -np.inf
+        )
+        self.may_stop = self.result.rejected or is_lost or not self.left
+        # An estimate from a handful of labels promises too much.
+        self.forecast = self.result.labels_needed if self.asked >= 20 else None
 
     def _file_doubts(self) -> Iterable[Doubt]:
         rows, old = self.labelling.deck.rows, self.labelling.old
@@ -70,11 +77,6 @@ class Standing:
     def claim(self) -> str:
         """What the verdict is about."""
         return CLAIM_SENTENCES[self.settings.claim]
-
-    def skips(self) -> str:
-        """What could not be judged, if anything."""
-        skipped = counted(self.skipped, self.noun)
-        return f"{skipped} could not be judged, at a cost to the claim." * bool(self.skipped)
 
 # %% ../../nbs/views/standing.ipynb #54a08ebe
 class Outcome(Standing):
@@ -105,11 +107,13 @@ class Outcome(Standing):
         text = f"{self.labeled:,} of {counted(size, noun)} labeled"
         if known := self.labeled + self.skipped - self.asked:
             text += f", {known:,} of them in the results"
+        if self.skipped:
+            text += f", and {self.skipped:,} not judged"
         if self.ties:
             text += f"; {self.ties:,} more read the same on both sides, and count as ties"
         if (old := self.labelling.old) is not None:
             text += f", against {len(old.y):,} in the reference"
-        return f"{text}. {self.skips()}".strip()
+        return f"{text}."
 
     def _sheets(self) -> Iterable[tuple[str, str]]:
         sitting, exchange = self.sitting, self.exchange
@@ -138,10 +142,10 @@ class Outcome(Standing):
         if self.may_stop:
             spent = "Nothing is left to label. " * (not self.left)
             return f"{spent}You may stop." + " Mind the warnings." * self.in_doubt
-        needed = self.result.labels_needed
         text = "Label on."
-        if needed:
-            text = f"Roughly {needed:,} more labels give an even chance, if the estimate is right."
+        if self.forecast:
+            more = counted(self.forecast, f"more {self.noun}")
+            text = f"Roughly {more} may decide, if the estimate is right."
         if self.sitting.sheet:
             return f"{text} Fill in the sheet, and read it back with --labels."
         return text

@@ -8,6 +8,7 @@ __all__ = ['room', 'edges', 'points_away', 'headline', 'estimate_line', 'require
            'doubt_fields']
 
 # %% ../../nbs/views/verdict.ipynb #32de171e
+import math
 import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -59,6 +60,8 @@ def headline(result: Result, settings: Settings, in_doubt: bool) -> str:
     if not result.rejected:
         against = points_away(result, settings)
         outlook = "The whole interval points the other way." if against else "It may still be."
+        if result.exact:
+            return f"UNDECIDED. Every row is labeled, and it is not so that {claim}"
         if result.spent:
             labels = counted(result.labeled, "label")
             return f"UNDECIDED. It was not shown within {labels} that {claim} {outlook}"
@@ -75,6 +78,8 @@ def estimate_line(result: Result, settings: Settings) -> tuple[str, str]:
     title = "Difference" if result.is_difference else "Rate"
     if result.estimate is None:
         return title, "Unknown until there are labels."
+    if result.exact:
+        return title, f"Exactly {result.estimate:{'+' * result.is_difference}.6g}."
     estimate, low, high = format_estimate(result.estimate, result.interval, result.is_difference)
     text = f"{estimate}, with a {100 * (1 - result.alpha):g}% interval of {low} to {high}."
     if settings.scale:
@@ -103,6 +108,8 @@ def required_line(
 
 def evidence_line(result: Result) -> tuple[str, str]:
     """The figure that decides against its threshold, with its title."""
+    if math.isinf(result.log_e_value) and result.claim == "these-rows":
+        return "Evidence", "The labels settle it by counting, whatever the other rows hold."
     if result.budget:
         return "Evidence", f"{result.evidence}."
     text = (
