@@ -115,6 +115,16 @@ def test_pairs_that_read_the_same_are_ties_and_never_asked_for():
     assert "read the same" in refused(*flags, "--show", "answer", "--show", "other_judge")
 
 
+def test_samples_that_read_the_same_are_asked_for_once():
+    rows = table("new.csv")
+    pd.concat([rows, rows.assign(answer="A poor one"), rows]).to_csv("new.csv", index=False)
+    flags = [*ONE, "--id", "id", "--claim", "these-rows"]
+    assert len(table(hand_out(flags, 200))) == 400
+    answer = label(*flags, "--labels", filled("sheet.csv"), "--out", "out.csv")
+    assert answer["estimate"] == pytest.approx((truth(rows) == "yes").mean() * 2 / 3)
+    assert (table("out.csv")["label"] == truth(table("new.csv"))).all()
+
+
 def as_excel_saves(cell):
     if re.fullmatch(r"[-+]?[\d.]+(e\d+)?", cell):
         return f"{float(cell):.5E}" if abs(float(cell)) >= 1e11 else f"{float(cell):.10g}"
@@ -303,7 +313,7 @@ def test_other_kinds_of_label(more, good, poor, ends):
     [
         (["--rate", "0.95", "--alternative", "less"], "lower"),
         (["--rate", "0.7", "--margin", "0.15"], "non-inferior"),
-        (["--rate", "0.6", "--alternative", "two-sided"], "higher"),
+        (["--rate", "0.5", "--alternative", "two-sided"], "higher"),
     ],
 )
 def test_other_questions(more, verdict):
@@ -316,6 +326,7 @@ def test_a_budget_is_an_end():
     answer = label(*flags, "--labels", filled("sheet.csv"))
     assert (answer["verdict"], answer["may_stop"]) == ("undecided", True)
     assert len(table(hand_out(flags, 50, "more.csv"))) == 0
+    assert "not shown within 30 labels" in run("label", *flags, "--status")[1]
 
 
 def test_likely_clusters_put_only_the_wider_claim_in_doubt():
@@ -325,6 +336,12 @@ def test_likely_clusters_put_only_the_wider_claim_in_doubt():
     assert [doubt["code"] for doubt in label(*ONE)["doubts"]] == ["likely-clusters"]
     STATE.unlink()
     assert not label(*ONE, "--claim", "these-rows")["in_doubt"]
+
+
+def test_real_pairs_labeled_in_full_raise_no_doubt(data_folder):
+    new, old = (data_folder / "nq301" / name for name in ["fid_kd.csv", "dpr.csv"])
+    answer = label(new, "--reference", old, "--predictor", "gpt4", "--label", "human", *PAIR[5:])
+    assert (answer["verdict"], answer["labeled"], answer["doubts"]) == ("higher", 290, [])
 
 
 def test_items_that_one_system_lost_are_a_doubt():

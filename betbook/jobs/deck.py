@@ -48,6 +48,9 @@ class Deck:
         self.ties = self.twins[:, np.isnan(own).all(axis=0)].ravel()
         self.given[self.ties] = 0.5
         self.by_key: dict[str, int] = {}  # The cards of the items that were looked at so far.
+        self.stand_in: dict[
+            int, int
+        ] = {}  # For each of them, the first of its unit that reads alike.
         self._keys: dict[int, str] = {}
         self._cards: dict[int, list[int]] = {}
         self._text = [{name: pa.array(cells[name]) for name in cells} for cells in self.sources]
@@ -132,6 +135,10 @@ class Deck:
                 key = "".join(_LETTERS[byte % len(_LETTERS)] for byte in hashed[:10])
                 self._keys[card], self.by_key[key] = key, card
             cards.sort(key=lambda card: (first[int(self._unit[card])], self._keys[card]))
+            alike: dict[tuple[Any, ...], int] = {}
+            for card in sorted(cards, key=lambda card: bool(np.isnan(self.given[card]))):
+                said = (self._unit[card], *self.texts(card).values())
+                self.stand_in[card] = alike.setdefault(said, card) if self.shown else card
             self._cards[item] = cards
         return self._cards[item]
 

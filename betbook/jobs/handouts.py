@@ -217,9 +217,14 @@ def labeled_rows(labelling: Labelling) -> pd.DataFrame:
     table = pd.concat(map(_as_spelled, deck.sides), ignore_index=True).fillna("")
     labels = deck.given.copy()
     labels[deck.ties] = np.nan
-    labels[own] = [answer.label for answer in labelling.answers.values()]
     sources = pd.Series(np.where(np.isnan(labels), "", "results"), dtype="str")
-    sources.iloc[deck.ties] = "same answer"
+    alike = [
+        card
+        for card, other in deck.stand_in.items()
+        if other != card and np.isnan(deck.given[card])
+    ]
+    labels[own + alike] = [labelling.label_of(card) for card in own + alike]
+    sources.iloc[[*deck.ties, *alike]] = "same answer"
     sources.iloc[own] = [answer.sheet or "page" for answer in labelling.answers.values()]
     values, codes = np.unique(labels, return_inverse=True)
     added: dict[str, Any] = {

@@ -155,6 +155,8 @@ class Labelling:
 
     def label_of(self, card: int) -> float:
         """A card's label: NaN if it has none, or `SKIPPED`."""
+        if card not in self.answers and np.isnan(self.deck.given[card]):
+            card = self.deck.stand_in.get(card, card)
         return self.answers[card].label if card in self.answers else float(self.deck.given[card])
 
     def _settle(self, items: Iterable[int]) -> None:
@@ -169,7 +171,7 @@ class Labelling:
     def ask(self, count: int) -> list[int]:
         """The cards without a label in the next `count` items. Asking again gives the same."""
         cards = (card for item in self.audit.next(count).tolist() for card in self.deck.cards(item))
-        return [card for card in cards if np.isnan(self.label_of(card))]
+        return [c for c in cards if np.isnan(self.label_of(c)) and self.deck.stand_in[c] == c]
 
     def record(self, answers: Mapping[int, Answer]) -> None:
         """Label some cards, or correct their labels."""

@@ -61,18 +61,34 @@ class Standing:
         idle = [UNEVEN_CLUSTERS.code, *([] if is_wider else [LIKELY_CLUSTERS.code])]
         yield from (doubt for doubt in rows.doubts if doubt.code not in idle)
         yield from () if old is None else old.doubts
-        absent = len(rows.missing or ()) * is_wider
-        lost = 0 if old is None else int(old.lost[0])
-        reach = absent / (absent + len(rows)) * (1 + self.result.is_difference)
-        reach += lost / (lost + len(old.y)) if old is not None else 0
-        low, high = self.result.interval
-        near = any(low - reach <= edge <= high + reach for edge in words.edges(self.settings))
-        if self.result.rejected and reach and near:
+        if self.result.rejected and (lost := self._losses_that_matter(is_wider)):
             yield LOST_LABELS(
-                f"{counted(absent + lost, 'item')} did not run or lost a label that cannot be "
+                f"{counted(lost, 'item')} did not run or lost a label that cannot be "
                 "asked for here, and the verdict may not survive their worst case. Run them, or "
                 "label on until the interval leaves room for them."
             )
+
+    def _losses_that_matter(self, is_wider: bool) -> int:
+        rows, old, result = self.labelling.deck.rows, self.labelling.old, self.result
+        bounds = rows.missing.limits if rows.missing and is_wider else np.empty((0, 2))
+        if bounds.ndim == 3:
+            bounds = bounds[:, 0] - bounds[:, 1, ::-1]
+        elif old is not None:
+            bounds = bounds - old.y.mean()
+        lost = 0 if old is None else int(old.lost[0])
+        reach = np.array([-1, 1]) * (0 if old is None else lost / (lost + len(old.y)))
+        if not (count := len(bounds) + lost) or result.estimate is None:
+            return 0
+
+        def at_worst(ends: tuple[float, float]) -> Any:
+            return (len(rows) * np.array(ends) + bounds.sum(0)) / (len(rows) + len(bounds)) + reach
+
+        (low, high), edges = at_worst(result.interval), words.edges(self.settings)
+        gap = min(
+            words.room(end, self.settings) for end in at_worst((result.estimate, result.estimate))
+        )
+        is_slight = gap > 0.9 * words.room(result.estimate, self.settings)
+        return count * (not is_slight and any(low <= edge <= high for edge in edges))
 
     def claim(self) -> str:
         """What the verdict is about."""
