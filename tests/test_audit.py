@@ -172,6 +172,16 @@ def test_labels_known_beforehand_are_never_asked_for_and_buy_nothing():
     assert bb.Audit(bb.Rate(0.7), X, y=Y).result.verdict == "higher"
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("scale", [1, 0.98])
+def test_a_fully_labeled_set_is_not_hurt_by_its_draws(seed, scale):
+    y = scale * (np.arange(200) < 150)
+    audit = bb.Audit(bb.Rate(0.6), X[:200], alternative="two-sided", seed=seed)
+    result = label(audit, y, 200)
+    assert result.verdict == "higher" and result.e_value >= 20
+    assert 0.6 < result.interval[0] < result.interval[1] < 0.86
+
+
 def test_a_set_that_cannot_decide_says_so():
     assert "You may stop" in label(bb.Audit(bb.Rate(0.9), X, "these-rows"), Y, 500).warnings[0]
     close = bb.Audit(bb.Rate(Y.mean() - 0.02), X)

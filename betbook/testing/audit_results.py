@@ -17,7 +17,7 @@ from ..rows.batches import Array
 from .alarms import CONTRADICTED
 from .audit_brief import Brief
 from .audit_rounds import Rounds, Standing, Tally
-from .audit_verdict import Looks, counted_out, looks_at
+from .audit_verdict import Looks, counted_out, kept_back, looks_at
 from .budget import caveat
 from .estimates import Reading
 from .results import Result
@@ -52,21 +52,25 @@ def _counted(standing: Standing) -> Array:
     return np.sort(np.abs(standing.purses[0].floor[0, 0, :, 0] - [0, 1])).round(12)
 
 
-def measured(brief: Brief, rounds: Rounds, index: int, place: int) -> tuple[float, float, float]:
-    "The estimate after round `index` and the interval's ends at a look in it, on the user's scale."
+def measured(brief: Brief, rounds: Rounds, looks: Looks, at: int) -> tuple[float, float, float]:
+    "The estimate after a look's round, and the interval's ends at that look, on the user's scale."
+    index, alpha = looks.rounds[at], brief.alpha * (1 - sum(kept_back(brief, rounds)))
     question, bar, after = brief.question, brief.bar, rounds.standings()[index + 1]
     low, high = (0.0, 1.0) if bar.sample is None else (-1.0, 1.0)
     mean = math.nan
     if index >= 0:
         mean, *ends = means_of(after.tally, rounds.rounds[index].left)
         near = np.where(np.isnan(ends), _counted(after), ends)
-        purses = rounds.purses_in(index)[0].after(place)
-        low, high = rounds.evidence.interval(purses, brief.alpha, near)
+        purses = rounds.purses_in(index)[0].after(looks.places[at])
+        low, high = rounds.evidence.interval(purses, alpha, near)
     if brief.is_by_count:
         least, most = _counted(after)
         low, high = np.clip((low, high) if low <= high else (0, 1), least, most)
         low, high = (least, most) if most - least < 1e-9 else (low, high)
     estimate, interval = Reading(mean, 0.0, bar.mean).estimate(question, float(low), float(high))
+    if looks.last and at == len(looks.rounds) - 1 and not after.tally.unsure.any():
+        low, high = np.clip(interval, *looks.last.interval)
+        interval = (float(low), float(high)) if low < high else looks.last.interval
     return float(np.clip(estimate, *interval)), *interval
 
 # %% ../../nbs/testing/audit_results.ipynb #9af92c7f
@@ -179,7 +183,7 @@ def result_of(brief: Brief, rounds: Rounds, spent: bool) -> Result:
     "Where an audit stands."
     looks, size = looks_at(brief, rounds), len(rounds.sides)
     decision, labeled, question = looks.decision, int(looks.answers[-1]), brief.question
-    estimate, low, high = measured(brief, rounds, looks.rounds[looks.now], looks.places[looks.now])
+    estimate, low, high = measured(brief, rounds, looks, looks.now)
     needed, hopeful = (None, False) if decision.stopped_at or spent else _forecast(brief, rounds)
     null = 0.0 if question.is_difference else brief.bar.mean
     doubts = list(brief.doubts)
@@ -215,7 +219,7 @@ def history_of(brief: Brief, rounds: Rounds) -> "pd.DataFrame":
 
     looks = looks_at(brief, rounds)
     ends = np.flatnonzero(np.diff(looks.rounds, append=len(rounds.rounds)))
-    measures = [measured(brief, rounds, looks.rounds[e], looks.places[e]) for e in ends]
+    measures = [measured(brief, rounds, looks, end) for end in ends]
     latest = np.array(measures)[np.searchsorted(ends, np.arange(len(looks.rounds)), "right") - 1]
     columns = (looks.answers, len(rounds.sides) - looks.answers, looks.log_wealth, True, *latest.T)
     table = pd.DataFrame(dict(zip(HISTORY, columns, strict=True)))
