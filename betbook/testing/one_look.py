@@ -14,7 +14,7 @@ import numpy as np
 
 from ..rows.batches import Array
 from .budget import Budget, Look
-from .designs import MOST_LABELS, Design
+from .designs import MOST_LABELS, Design, normal_power
 from .methods import question_about
 
 # %% ../../nbs/testing/one_look.ipynb #2dbe5511
@@ -30,10 +30,7 @@ class OneLook:
         self.rng, self.critical = np.random.default_rng(design.seed), -_NORMAL.inv_cdf(design.level)
 
     def _reaches(self, n: int) -> list[float]:
-        "By the normal formula, how many standard errors the truth lies beyond each threshold."
-        design, N = self.design, self.unlabeled(n)
-        error = math.sqrt(max(design.variance - design.explained * N / (n + N), 1e-12) / n)
-        return [gap / error - self.critical for gap in design.gaps]
+        return self.design.reaches(n, self.unlabeled(n), self.design.level)
 
     def _rows(self, counts: Array) -> tuple[Array, Array]:
         "X and Y for the cells' `counts`, which are rounded at random."
@@ -71,7 +68,7 @@ class OneLook:
     def labels_for(self, power: float, most: int = MOST_LABELS) -> int | None:
         "The labels that give this power, unless that is more than `most`."
         sizes = np.unique(np.geomspace(1, most, 2000).round()).astype(int).tolist()
-        start = next((n for n in sizes if _power(self._reaches(n)) >= power), None)
+        start = next((n for n in sizes if normal_power(self._reaches(n)) >= power), None)
         if start is None:
             return None
         side, reach = min(enumerate(self._reaches(start)), key=lambda each: each[1])
@@ -89,11 +86,7 @@ class OneLook:
         reaches = self._reaches(n)
         for side, reach in enumerate(reaches):
             reaches[side] = -_root(partial(self._excess, n, side), -min(max(reach, -3), 3))
-        return _power(reaches)
-
-
-def _power(reaches: list[float]) -> float:
-    return max(1 - sum(_NORMAL.cdf(-reach) for reach in reaches), 0.0)
+        return normal_power(reaches)
 
 
 def _root(noisy: Callable[[float], float], x: float) -> float:

@@ -251,7 +251,7 @@ def plan(
     ways = {"labels-only": stream_progress(free, 0)}
     unlabeled: dict[str, Callable[[int], int]] = {"labels-only": lambda n: 0}
     if rows:
-        ways |= {each: audit_progress(free, most, each == "population") for each in claims}
+        ways |= {each: audit_progress(free, most, each) for each in claims}
         if "population" in claims:
             unlabeled["population"] = lambda n: (most - n) * (accuracy is not None)
     elif accuracy is not None:
