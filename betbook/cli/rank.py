@@ -8,10 +8,9 @@ import json
 from argparse import Namespace
 from typing import Any
 
-from ..jobs.rank_settings import NOT_FOR_RANK, RANK_FLAGS
-
 from .shell import add_flags, add_json, command, say, width
 from ..jobs.flags import ANSWER, declared
+from ..jobs.rank_settings import NOT_FOR_RANK, RANK_FLAGS
 
 # %% ../../nbs/cli/rank.ipynb #15dcc5ff
 def _rank(flags: Namespace) -> int:

@@ -11,8 +11,8 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import pandas as pd
-from .rank_settings import RankSettings
 
+from .rank_settings import RankSettings
 from ..testing.doubts import Doubt
 
 # %% ../../nbs/jobs/ranking.ipynb #6f598a9d
