@@ -182,6 +182,15 @@ def test_a_fully_labeled_set_is_not_hurt_by_its_draws(seed, scale):
     assert 0.6 < result.interval[0] < result.interval[1] < 0.86
 
 
+@pytest.mark.parametrize("claim", CLAIMS)
+def test_an_exact_reference_is_in_doubt_and_gives_a_difference(claim):
+    with pytest.warns(bb.BetbookWarning):
+        null = bb.Reference(None, [0, 1], exact=True)
+    result = label(bb.Audit(null, X[:50], claim), Y, 50)
+    assert [doubt.code for doubt in result.doubts] == ["exact-reference"]
+    assert result.estimate == pytest.approx(Y[:50].mean() - 0.5) and result.interval[1] < 0.5
+
+
 def test_a_set_that_cannot_decide_says_so():
     assert "You may stop" in label(bb.Audit(bb.Rate(0.9), X, "these-rows"), Y, 500).warnings[0]
     close = bb.Audit(bb.Rate(Y.mean() - 0.02), X)

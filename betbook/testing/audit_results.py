@@ -69,8 +69,11 @@ def measured(brief: Brief, rounds: Rounds, looks: Looks, at: int) -> tuple[float
         low, high = (least, most) if most - least < 1e-9 else (low, high)
     estimate, interval = Reading(mean, 0.0, bar.mean).estimate(question, float(low), float(high))
     if looks.last and at == len(looks.rounds) - 1 and not after.tally.unsure.any():
-        low, high = np.clip(interval, *looks.last.interval)
-        interval = (float(low), float(high)) if low < high else looks.last.interval
+        # An exact reference is looked at as a rate, and reported as a difference.
+        moved = bar.mean * (question.is_difference and not looks.last.is_difference)
+        own = np.array(looks.last.interval) - moved
+        low, high = np.clip(interval, *own)
+        interval = (float(low), float(high)) if low < high else (float(own[0]), float(own[1]))
     return float(np.clip(estimate, *interval)), *interval
 
 # %% ../../nbs/testing/audit_results.ipynb #9af92c7f
