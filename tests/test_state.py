@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -73,9 +74,9 @@ def test_the_same_rows_again_change_nothing(dropped, monkeypatch):
 
 
 @with_and_without_ids
-def test_a_late_label_is_left_out_if_its_row_was_bet_on(dropped):
+def test_a_late_label_is_left_out_of_a_true_stream_if_its_row_was_bet_on(dropped):
     few, all_of_them = (results(200, labeled=share).drop(columns=dropped) for share in (0.3, 1))
-    first, later = look(few, *JUDGE), look(all_of_them, *JUDGE)
+    first, later = look(few, *JUDGE, "--keep-order"), look(all_of_them, *JUDGE)
     assert later | {"warnings": []} == first
     assert f"Left out {first['unlabeled']} labels" in later["warnings"][0]
     STATE.unlink()
@@ -164,7 +165,8 @@ def test_ids_that_are_used_again_for_other_rows_are_refused():
 def test_a_changed_setting_is_refused(change):
     look(results(50))
     before = STATE.read_bytes()
-    assert f"cannot go on with {change[0]}" in refusal(saved(results(99), "a.csv"), *WORDS, *change)
+    words = [word for word in WORDS if change[0] != "--rate" or word not in HALF]
+    assert f"cannot go on with {change[0]}" in refusal(saved(results(99), "a.csv"), *words, *change)
     assert STATE.read_bytes() == before
 
 
@@ -311,11 +313,12 @@ def test_a_released_format_opens_and_goes_on(path):
     frame = frame if path.stem.endswith("-ids") else frame.drop(columns="id")
     opened, stored = look(frame[:60], *JUDGE), json.loads(path.read_text())["state"]["test"]
     assert counts(opened) == counts_in(frame[:60])
-    assert opened["log_e_value"] == stored["test"]["state"]["log_wealth"]
+    share = stored["test"]["settings"]["alpha"] / opened["alpha"]
+    assert opened["e_value"] == pytest.approx(share * np.exp(stored["test"]["state"]["log_wealth"]))
     assert STATE.read_bytes() == path.read_bytes()
     found = look(frame, *JUDGE)
     assert counts(found) == counts_in(frame) and not found["warnings"]
-    expected = {"1": 0.4884135, "2": 0.5911805}[path.stem.split("-")[1]]
+    expected = {"1": 0.4884135, "2": 0.4858199}[path.stem.split("-")[1]]
     assert found["log_e_value"] == pytest.approx(expected, abs=1e-6)
     assert json.loads(STATE.read_text())["version"] == VERSION
 
@@ -330,11 +333,25 @@ def test_a_stored_budget_goes_on_to_its_end_and_a_stored_one_look_stays_ended():
     assert "has ended" in refusal(saved(frame, "a.csv"), *WORDS, *JUDGE, "--final")
 
 
+def test_a_stored_file_of_late_labels_goes_on():
+    shutil.copy(RELEASED / "late-version-2.json", STATE)
+    frame = pd.read_csv(RELEASED / "rows.csv", keep_default_na=False)
+    found = look(frame, *JUDGE)
+    assert counts(found) == counts_in(frame)
+    assert found["log_e_value"] == pytest.approx(0.5794344, abs=1e-6)
+
+
 def test_the_format_page_names_all_that_is_stored():
     look(results(60), *JUDGE)
     page = (RELEASED.parents[2] / "nbs/reference/format_state.md").read_text(encoding="utf-8")
     state = json.loads(STATE.read_text())["state"]
-    keys = [*state, *state["settings"], *state["ledger"], *state["readings"]["judge"]]
+    keys = [
+        *state,
+        *state["settings"],
+        *state["ledger"],
+        *state["late"],
+        *state["readings"]["judge"],
+    ]
     assert [key for key in keys if f"`{key}`" not in page] == []
 
 

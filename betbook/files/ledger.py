@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['GROWN_CLUSTERS', 'marks_of', 'digest', 'Intake', 'IdLedger', 'FileLedger']
+__all__ = ['GROWN_CLUSTERS', 'marks_of', 'digest', 'late_notice', 'Intake', 'IdLedger', 'FileLedger']
 
 # %% ../../nbs/files/ledger.ipynb #49387a7b
 import hashlib
@@ -47,6 +47,16 @@ def _compare(before: Array, now: Array) -> tuple[Array, Array]:
     return late, (before != now) & ~late
 
 # %% ../../nbs/files/ledger.ipynb #bc2ba102
+def late_notice(count: int) -> str:
+    """Why a test cannot use its late labels, and what to do."""
+    return (
+        f"Left out {counted(count, 'label')} on rows already counted as unlabeled. This test kept "
+        "no alpha back for late labels: it began with version 1 of the state, with --keep-order or "
+        "with one of the paper's methods. A new --state on the file as it stands uses every label, "
+        "at the price of a second chance of a false alarm."
+    )
+
+
 @dataclass
 class Intake:
     """What one run adds to a test."""
@@ -57,15 +67,15 @@ class Intake:
     changed: int = 0
     notices: list[str] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
+    is_late: Array = field(init=False)  # Among those to take.
+
+    def __post_init__(self) -> None:
+        self.is_late = np.zeros(len(self.take), bool)
 
     def explain(self, uses_late: bool) -> None:
         """Add a notice for each kind of row that was left out."""
         if self.late and not uses_late:
-            self.notices.append(
-                f"Left out {counted(self.late, 'label')} on rows already counted as unlabeled: a "
-                "row can be bet on once. Label rows before you first give them to the test, or "
-                "run the whole test without --predictor, which can use late labels."
-            )
+            self.notices.append(late_notice(self.late))
         if self.changed:
             self.notices.append(
                 f"Left out {counted(self.changed, 'row')} counted before with other values. The "
@@ -124,8 +134,8 @@ class IdLedger:
             known[side.member_of[self._find(hashes(ids.to_frame()))[0]]] = True
         return known
 
-    def admit(self, rows: Rows) -> Intake:
-        """Record `rows`, and say which of them are new."""
+    def admit(self, rows: Rows, uses_late: bool = False) -> Intake:
+        """Record `rows`, and say which are new. With no predictor, late labels are always used."""
         assert rows.ids is not None
         marks, (known, places) = marks_of(rows), self._find(rows.keys)
         before, now = self.marks[places], marks[known]
@@ -151,8 +161,8 @@ class IdLedger:
                 "own. If they were graded again, start a new --state."
             )
         intake.late, intake.changed = int(late.sum()), int(changed.sum())
-        if uses_late := not rows.signals.shape[1]:
-            intake.take[known] = late
+        if uses_late := uses_late or not rows.signals.shape[1]:
+            intake.take[known] = intake.is_late[known] = late
             self.marks[places[late]] = now[late]
         keys = np.concatenate([self.keys, rows.keys[new]])
         order = np.argsort(keys)
@@ -229,12 +239,18 @@ class FileLedger:
     marks: list[Array] = field(default_factory=list)
     digests: list[tuple[str | None, str]] = field(default_factory=list)  # Of every version.
 
-    def admit(self, rows: Rows, names: Sequence[str | None], all_new: bool = False) -> Intake:
+    def admit(
+        self,
+        rows: Rows,
+        names: Sequence[str | None],
+        all_new: bool = False,
+        uses_late: bool = False,
+    ) -> Intake:
         """Record `rows`, which came from the files `names`, and say which of them are new.
 
         `all_new` is the user's word that none has come before. An evident copy is still left out.
         """
-        marks, uses_late = marks_of(rows), not rows.signals.shape[1]
+        marks, uses_late = marks_of(rows), uses_late or not rows.signals.shape[1]
         intake, earlier_runs = Intake(np.zeros(len(rows), bool)), len(self.names)
         for file, name in enumerate(names):
             own = rows.files == file
@@ -246,7 +262,8 @@ class FileLedger:
                 new, late = np.ones(own.sum(), bool), np.zeros(own.sum(), bool)
             else:
                 new, late = self._admit_file(marks[own], name, intake)
-            intake.take[own] = new | (late & uses_late)
+            intake.is_late[own] = late & uses_late & ~new
+            intake.take[own] = new | intake.is_late[own]
             intake.added += int(new.sum())
             intake.late += int(late.sum())
             if earlier_runs and new.all() and not all_new:

@@ -32,11 +32,12 @@ class Comparison:
     file_doubts: tuple[Doubt, ...] = ()
     sources: tuple[tuple[str, str], ...] = ()  # Titles, and the names of what was read.
     required: str | None = None
+    late: int = 0  # The labels that this run took on rows of earlier runs.
 
     @cached_property
     def result(self) -> Result:
         """The test's own result: the estimate, the interval, the e-value and so on."""
-        return self.progress.test.result
+        return self.progress.result
 
     @property
     def verdict(self) -> str:
@@ -95,9 +96,8 @@ class Comparison:
         """Roughly how many labels the predictor saved, assuming no shift. None without one."""
         result, progress = self.result, self.progress
         ignored = result.exact_test not in (None, "stratified test")
-        saved = labels_saved(
-            0 if ignored else progress.test.explained, result.labeled, result.unlabeled
-        )
+        ignored |= progress.late is not None and progress.late.route == "labels"
+        saved = labels_saved(0 if ignored else progress.explained, result.labeled, result.unlabeled)
         return saved if progress.settings.predictor else None
 
     def summary(self) -> Summary:
@@ -118,7 +118,9 @@ class Comparison:
 
     def chart(self) -> Any:
         """The wealth against its threshold, as an Altair chart."""
-        return self.progress.test.chart()
+        from betbook.views.charts.wealth import wealth_chart
+
+        return wealth_chart(self.progress.history, self.result.alpha, self.result.budget)
 
     def __repr__(self) -> str:
         return self.summary().text()

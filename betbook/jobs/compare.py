@@ -71,10 +71,15 @@ def _begin(
         raise InputError(f"The reference has no labels: its column {label} is empty.")
     if not len(rows):
         raise InputError(f"There are no rows in {display_name(sources.files[0])}.")
-    if not rows.is_labeled.any() and (settings.assume != "label-shift" or settings.final):
+    has_end = settings.final or settings.budget == rows.is_labeled.sum()
+    goes_on = look.state and not (has_end or look.keep_order)
+    takes_late = bool(goes_on and settings.predictor and settings.method == "auto")
+    if not (rows.is_labeled.any() or takes_late) and (
+        settings.assume != "label-shift" or settings.final
+    ):
         which = "item has a label for both systems" if settings.pair_on else "row has a label"
         raise InputError(f"No {which} in the column {label}, and the test needs some.")
-    progress = Progress.begin(settings, old)
+    progress = Progress.begin(settings, old, takes_late)
     if rows.ids is not None and look.state:
         progress.id, progress.ledger = str(rows.ids.name), IdLedger()
     elif rows.ids is None and (look.state or len(sources.files) > 1):
@@ -120,8 +125,8 @@ def _run(sources: Sources, settings: Settings, look: Look) -> Comparison:
         rows, file_names(sources.files, look.state), look.keep_order, look.all_new, old
     )
     if settings.by:
-        add_to_slices(progress, rows, intake.take, old, look)
-    lost = progress.losses.finding(progress.test.result)
+        add_to_slices(progress, rows, intake, old, look)
+    lost = progress.losses.finding(progress.result)
     notices = [*intake.notices, *rows.notices, *(() if old is None else old.notices), lost]
     named = {"New": sources.files, "Old": sources.reference}
     answer = Comparison(
@@ -132,6 +137,7 @@ def _run(sources: Sources, settings: Settings, look: Look) -> Comparison:
         tuple(doubt for doubt in [*progress.doubts, lost] if isinstance(doubt, Doubt)),
         tuple((title, ", ".join(map(display_name, files))) for title, files in named.items()),
         look.require,
+        int(intake.is_late.sum()),
     )
     if look.report:
         write_atomically(look.report, answer.page())

@@ -46,13 +46,15 @@ class Losses:
         old: Rows | None,
         *,
         is_all: bool,
+        anew: bool = False,
         settings: Settings,
         test: SequentialTest,
         feed: Callable[[SequentialTest, Rows], None],
     ) -> None:
         """Keep up with `test`, which is about to be fed the rows to `take`.
 
-        `is_all` says that `rows` hold every row that it has had.
+        `is_all` says that `rows` hold every row that it has had, and `anew` that some of those
+        have gained a label.
         """
 
         def by_system(rows: Rows) -> Array:
@@ -64,7 +66,7 @@ class Losses:
         is_first = not (test.result.labeled or test.result.unlabeled or self.counts)
         fresh = rows[take]
         outgrown = settings.budget and len(rows.worst().y) > settings.budget
-        if is_first or (is_all and (outgrown or (by_system(rows[~take]) != counts).any())):
+        if is_first or (is_all and (anew or outgrown or (by_system(rows[~take]) != counts).any())):
             fresh, self.tests = rows if is_all else fresh, {}
             counts = by_system(fresh)
             for end in ends:

@@ -4,31 +4,38 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['SORTED_STREAM', 'SORTED_WARNING', 'FORMAT', 'VERSION', 'stream_batches', 'feed', 'looks_sorted', 'Tally', 'Progress',
-           'stored_progress', 'restored_progress', 'save_progress', 'load_progress']
+__all__ = ['SORTED_STREAM', 'SORTED_WARNING', 'CHECKS', 'FORMAT', 'VERSION', 'stream_batches', 'feed', 'looks_sorted',
+           'looks_chosen', 'Tally', 'Progress', 'stored_progress', 'restored_progress', 'save_progress',
+           'load_progress']
 
 # %% ../../nbs/jobs/progress.ipynb #2f12f60a
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..files.items import Rows
-from ..files.ledger import FileLedger, IdLedger, Intake, digest, marks_of
+from ..files.ledger import FileLedger, IdLedger, Intake, digest, late_notice, marks_of
 from ..files.values import Reading
 from ..ground.errors import InputError
 from ..ground.state import pack, unpack
 from ..ground.words import counted
 from .flags import declared
 from .judge import agreements
+from .late import SPARE, Late, at_share
 from .losses import Losses
 from .settings import Settings
 from .state_file import StateFile
 from ..rows.batches import Array
+from ..testing.alarms import NOT_RANDOM
 from ..testing.doubts import Doubt, DoubtKind
+from ..testing.entrants import Entrant
+from ..testing.league_alarms import labels_look_chosen
+from ..testing.results import Result
 from ..testing.sequential import SequentialTest
 
 # %% ../../nbs/jobs/progress.ipynb #64343bf7
@@ -61,12 +68,19 @@ SORTED_STREAM = DoubtKind(
     "If it is not a true stream, this verdict cannot be trusted: leave out --keep-order.",
 )
 SORTED_WARNING = SORTED_STREAM().message
+CHECKS = 4  # Late labels are checked at every run, each time with the earlier ones.
 
 
 def looks_sorted(labels: Array) -> bool:
     """Whether neighbouring labels are far more alike than chance would make them."""
     centred = labels - labels.sum() / max(len(labels), 1)
     return bool(centred[1:] @ centred[:-1] * np.sqrt(len(labels)) > 5 * (centred @ centred) + 1e-9)
+
+
+def looks_chosen(rows: Rows, among: int) -> bool:
+    """Whether the labeled rows differ from the others, as one of `among` such checks."""
+    labels = np.where(rows.is_labeled, 0, np.nan)
+    return labels_look_chosen(Entrant.of(np.arange(len(rows)), labels, rows.signals), among)
 
 # %% ../../nbs/jobs/progress.ipynb #516fe4cf
 @dataclass
@@ -111,15 +125,35 @@ class Progress:
     losses: Losses = field(default_factory=Losses)
     agreement: Tally = field(default_factory=Tally)  # Of the predictor with the labels.
     slices: dict[str, Progress | None] = field(default_factory=dict)  # Under --by.
+    late: Late | None = None  # If labels may come after their rows, and `test` cannot take them.
 
     @classmethod
-    def begin(cls, settings: Settings, old: Rows | None) -> Progress:
+    def begin(cls, settings: Settings, old: Rows | None, takes_late: bool = False) -> Progress:
         """Before any row of the new system. `old` are the rows of an unpaired reference."""
-        progress = cls(settings, settings.new_test(old))
+        progress = cls(settings, at_share(settings, 1 - SPARE * takes_late).new_test(old))
+        progress.late = Late(settings, progress.test) if takes_late else None
         if old is not None:
             progress.reference = digest(marks_of(old))
             progress.old.add(old.y)
         return progress
+
+    @property
+    def result(self) -> Result:
+        """The result of all the rows and labels so far."""
+        if not self.late:
+            return self.test.result
+        result = self.late.result
+        return replace(result, unlabeled=self.rows - result.labeled)
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """As `SequentialTest.history`."""
+        return (self.late or self.test).history
+
+    @property
+    def explained(self) -> float:
+        """As `SequentialTest.explained`."""
+        return (self.late or self.test).explained
 
     def add(
         self,
@@ -128,14 +162,20 @@ class Progress:
         keep_order: bool = False,
         all_new: bool = False,
         old: Rows | None = None,
+        is_late: Array | None = None,
     ) -> Intake:
-        """Bet on those of `rows` that have not been counted. `names` are their files."""
+        """Bet on those of `rows` that have not been counted. `names` are their files.
+
+        With no ledger, `is_late` says which rows were counted before they had a label.
+        """
         if self.ledger is None:
-            intake = Intake(np.ones(len(rows), bool), added=len(rows))
+            intake = Intake(np.ones(len(rows), bool))
+            intake.is_late |= False if is_late is None else is_late
+            intake.added = int((~intake.is_late).sum())
         elif isinstance(self.ledger, IdLedger):
-            intake = self.ledger.admit(rows)
+            intake = self.ledger.admit(rows, bool(self.late))
         else:
-            intake = self.ledger.admit(rows, names, all_new)
+            intake = self.ledger.admit(rows, names, all_new, bool(self.late))
         labels = int((rows.is_labeled & intake.take).sum())
         if self.settings.final and not self.rows:
             self.test = self.settings.test_of(self.test.null, labels)
@@ -145,19 +185,26 @@ class Progress:
         is_all = len(rows) == self.rows
         once = rows[intake.take] if len(rows) > self.rows else rows  # Without a file's copy.
         self._note([*intake.doubts, *once.doubts, *(() if old is None else old.doubts)], is_all)
+        self._check_late(rows, intake, is_all)
+        take, bet = intake.take, partial(feed, keep_order=keep_order)
+        is_late = intake.is_late & bool(self.late)  # With no predictor a late label is like any.
         self.losses.follow(
             rows,
-            intake.take,
+            take & ~is_late,
             old,
             is_all=is_all,
+            anew=bool(is_late.any()),
             settings=self.settings,
             test=self.test,
-            feed=partial(feed, keep_order=keep_order),
+            feed=bet,
         )
-        rows = rows if intake.take.all() else rows[intake.take]
-        if not len(rows):
+        if not take.any():
             return intake
-        feed(self.test, rows, keep_order)
+        if self.late:
+            self.late.add(rows, take, is_late, self.rows, old, bet)
+        rows = rows if take.all() else rows[take]
+        if not self.late:
+            bet(self.test, rows)
         self.agreement.add(agreements(rows))
         y = rows.y
         self.new.add(y if y.ndim == 1 else y[:, 0])
@@ -170,8 +217,23 @@ class Progress:
         self.readings = dict(rows.readings)
         return intake
 
+    def _check_late(self, rows: Rows, intake: Intake, is_all: bool) -> None:
+        """Hold late labels to the sampling check, or count those that cannot be used."""
+        if not self.late:
+            left_out = int((rows.is_labeled & ~intake.take).sum()) - self.test.result.labeled
+            if is_all and left_out > 0 and self.settings.predictor and not intake.late:
+                intake.notices += [late_notice(left_out)]
+        elif intake.is_late.any() and not is_all and rows.is_labeled.all():
+            intake.notices.append(
+                "These files hold none of the rows that are still unlabeled, so nothing checked "
+                "that the late labels are a random sample. Give the whole file each time."
+            )
+        elif intake.is_late.any() and looks_chosen(rows, CHECKS):
+            self.doubts = [doubt for doubt in self.doubts if doubt.code != NOT_RANDOM.code]
+            self.doubts.append(NOT_RANDOM())
+
     def _check_budget(self, labels: int) -> None:
-        result, budget = self.test.result, self.test.budget or 0
+        result, budget = self.result, self.test.budget or 0
         if result.spent or self.settings.final:
             limit = self.settings.as_typed("final" if self.settings.final else "budget")
             raise InputError(
@@ -187,8 +249,8 @@ class Progress:
 
     def _note(self, doubts: list[Doubt], is_all: bool) -> None:
         """Keep today's doubts. A file of all the rows clears the others, if nothing is decided."""
-        codes, clears = {doubt.code for doubt in doubts}, is_all and not self.test.result.rejected
-        kept = (d for d in self.doubts if d.code == SORTED_STREAM.code or not clears)
+        codes, clears = {doubt.code for doubt in doubts}, is_all and not self.result.rejected
+        kept = (d for d in self.doubts if d in (SORTED_STREAM(), NOT_RANDOM()) or not clears)
         self.doubts = [*dict.fromkeys([*(d for d in kept if d.code not in codes), *doubts])]
 
 # %% ../../nbs/jobs/progress.ipynb #12649ef4
@@ -229,16 +291,22 @@ def stored_progress(progress: Progress) -> dict[str, Any]:
         "doubts": [(doubt.code, doubt.message) for doubt in progress.doubts],
     }
     slices = [[name, part and stored_progress(part)] for name, part in progress.slices.items()]
-    tests = {"test": progress.test.to_dict(), "losses": progress.losses.to_dict(), "slices": slices}
+    tests: dict[str, Any] = {
+        "test": progress.test.to_dict(),
+        "losses": progress.losses.to_dict(),
+        "slices": slices,
+    }
+    tests["late"] = progress.late and progress.late.to_dict()
     return {**pack(body), **tests}
 
 
 def restored_progress(stored: dict[str, Any]) -> Progress:
     """The inverse of `stored_progress`. A setting that is not there takes its default."""
-    body = unpack(stored | {"test": None, "losses": None, "slices": None})
+    body = unpack(stored | {"test": None, "losses": None, "slices": None, "late": None})
+    settings, test = Settings(**body["settings"]), SequentialTest.from_dict(stored["test"])
     return Progress(
-        Settings(**body["settings"]),
-        SequentialTest.from_dict(stored["test"]),
+        settings,
+        test,
         body["ledger"] and _restored(_LEDGERS[body["known_by"]], body["ledger"]),
         body["id"],
         body["reference"],
@@ -246,6 +314,7 @@ def restored_progress(stored: dict[str, Any]) -> Progress:
         body["rows"],
         **{name: _restored(Tally, body["tallies"][name]) for name in _TALLIES},
         agreement=_restored(Tally, body.get("agreement", {})),
+        late=Late.from_dict(stored["late"], settings, test) if stored.get("late") else None,
         doubts=[Doubt(*doubt) for doubt in body.get("doubts", ())],
         losses=Losses.from_dict(stored["losses"]) if "losses" in stored else Losses(),
         slices={name: part and restored_progress(part) for name, part in stored.get("slices", ())},

@@ -13,18 +13,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..files.items import Rows
-from ..files.ledger import IdLedger
+from ..files.ledger import IdLedger, Intake
 from ..files.pairs import split_rows
 from ..ground.errors import InputError
 from ..ground.words import listed, quoted
 from .losses import LOST_LABELS
-from .progress import Progress
+from .progress import Progress, looks_chosen
 from .settings import MOST_SLICES, Look, Settings
-from ..rows.batches import Array
 from ..testing.alarms import NOT_RANDOM
 from ..testing.doubts import Doubt
-from ..testing.entrants import Entrant
-from ..testing.league_alarms import labels_look_chosen
 from ..testing.sequential import SequentialTest
 
 # %% ../../nbs/jobs/slices.ipynb #73308b2d
@@ -40,7 +37,9 @@ def _begin(whole: Progress, level: float, old: Rows | None) -> Progress:
     settings = replace(
         plain, alpha=level, alternative="two-sided", margin=None, by=None, budget=None
     )
-    part = Progress.begin(settings, old)
+    part = Progress.begin(settings, old, bool(whole.late))
+    if part.late:
+        part.late.route = "stream"  # An audit of every slice would be slow.
     part.ledger = IdLedger() if isinstance(whole.ledger, IdLedger) else None
     return part
 
@@ -51,13 +50,11 @@ def _unsampled(rows: Rows) -> Rows:
     return replace(rows.with_origin(samples=()), sides=sides)
 
 
-def _looks_chosen(rows: Rows, among: int) -> bool:
-    labels = np.where(rows.is_labeled, 0, np.nan)
-    return labels_look_chosen(Entrant.of(np.arange(len(rows)), labels, rows.signals), among)
-
-
-def add_to_slices(whole: Progress, rows: Rows, take: Array, old: Rows | None, look: Look) -> None:
-    """Give each slice of `whole` its rows, after `whole` has had those to `take`."""
+def add_to_slices(
+    whole: Progress, rows: Rows, intake: Intake, old: Rows | None, look: Look
+) -> None:
+    """Give each slice of `whole` its rows, after `whole` has had its `intake`."""
+    take, late = intake.take, rows.signals.index[intake.is_late]
     column, slices = str(whole.settings.by), whole.slices
     rows = rows if isinstance(whole.ledger, IdLedger) or take.all() else rows[take]
     parts = split_rows(rows, column, MOST_SLICES) if len(rows) else {}
@@ -72,9 +69,10 @@ def add_to_slices(whole: Progress, rows: Rows, take: Array, old: Rows | None, lo
     slices |= dict.fromkeys(new) | {name: _begin(whole, level, olds.get(name)) for name in testable}
     for name, own in parts.items():
         if (part := slices[name]) and (own.y.size or not whole.settings.final):
-            part.add(_unsampled(own), (), look.keep_order, old=olds.get(name))
+            is_late = own.signals.index.isin(late)
+            part.add(_unsampled(own), (), look.keep_order, old=olds.get(name), is_late=is_late)
     both = [*parts.items(), *olds.items()]
-    if chosen := {name: None for name, own in both if _looks_chosen(own, len(both))}:
+    if chosen := {name: None for name, own in both if looks_chosen(own, len(both))}:
         whole.doubts = [doubt for doubt in whole.doubts if doubt.code != NOT_RANDOM.code]
         whole.doubts.append(NOT_RANDOM(f"Within {listed(chosen)}: {NOT_RANDOM().message}"))
 
@@ -102,7 +100,7 @@ def slice_verdict(low: float, high: float, settings: Settings) -> str:
     return "higher" if low > 0 else "lower" if high < 0 else "undecided"
 
 
-def _interval(test: SequentialTest) -> tuple[float, float]:
+def _interval(test: SequentialTest | Progress) -> tuple[float, float]:
     history, now = test.history, test.result.interval
     low, high = (history[end].to_numpy()[history["looked"].to_numpy()] for end in ("low", "high"))
     common = float(np.max(low, initial=now[0])), float(np.min(high, initial=now[1]))
@@ -112,7 +110,7 @@ def _interval(test: SequentialTest) -> tuple[float, float]:
 def _standing(name: str, part: Progress | None, settings: Settings) -> Slice:
     if part is None:
         return Slice(name, "undecided", None, (-1.0, 1.0), 0, regressed=False, too_small=True)
-    result, (low, high), null = part.test.result, _interval(part.test), settings.rate or 0.0
+    result, (low, high), null = part.result, _interval(part), settings.rate or 0.0
     verdict = slice_verdict(low, high, settings)
     regressed = low > null if settings.alternative == "less" else high < null
     too_small = verdict == "undecided" and high - low > 4 * (settings.margin or 0.125)

@@ -122,6 +122,6 @@ def _slices(summary: Summary) -> str:
 
 def report_page(summary: Summary, sources: Iterable[tuple[str, str]] = ()) -> str:
     """The page of a comparison."""
-    test, settings = summary.progress.test, summary.progress.settings
+    history, settings = summary.progress.history, summary.progress.settings
     slices = _slices(summary) if summary.slices else ""
-    return charted_page(summary.brief(), summary.result, test.history, settings, sources, slices)
+    return charted_page(summary.brief(), summary.result, history, settings, sources, slices)

@@ -80,6 +80,7 @@ class Summary(Comparison):
             text += f", against {progress.old.count:,} labeled in the reference"
         if self.state:
             text += f"; {self.added:,} new in this run"
+            text += f", and {counted(self.late, 'label')} on earlier ones" * bool(self.late)
         if self.unlabeled and not progress.settings.predictor:
             text += ". Unlabeled rows help only with a --predictor"
         return text + "."
@@ -91,11 +92,13 @@ class Summary(Comparison):
         if agreement.count:
             fit = f"It agrees with {agreement.mean:.0%} of {counted(agreement.count, 'label')}"
         else:
-            fit = f"It explains {self.progress.test.explained:.0%} of the labels' variance"
+            fit = f"It explains {self.progress.explained:.0%} of the labels' variance"
         if settings.assume != "nothing":
             return f"{fit}. The verdict rests on the assumption about it."
         if self.labels_saved:
             return f"{fit}, and saved about {counted(self.labels_saved, 'label')}."
+        if self.progress.late and self.progress.late.route == "labels":
+            return f"{fit}, and did not help: late labels use it only in one whole, fixed file."
         few = self.unlabeled < self.result.labeled / 3
         return f"{fit}, and did not help{': too few rows are unlabeled' * few}."
 
@@ -113,14 +116,15 @@ class Summary(Comparison):
             left = counted(result.budget - result.labeled, "label")
             return f"The budget has {left} left, and the test is strongest at the last."
         if result.labels_needed:
-            # The ledger leaves out a label on a row whose predictor has been bet on.
-            where = " on new rows" if settings.predictor and self.unlabeled else ""
+            late = self.progress.late  # A stream makes little of labels that come late.
+            is_stream = settings.predictor and (not late or late.route == "stream")
+            where = " on new rows" if is_stream and self.unlabeled else ""
             return (
                 f"Roughly {result.labels_needed:,} more labels{where} give an even chance, if the "
                 "estimate is right."
             )
         if result.estimate is None:
-            return ""
+            return "Label rows at random and run this again, or let `betbook label` choose them."
         gap = room(result.estimate, settings)
         if gap > 1e-5:
             return (
@@ -158,7 +162,9 @@ class Summary(Comparison):
         if self.state:
             id = self.progress.id
             known = f", where rows are known by their {quoted(id)}" if id else ""
-            return f"Saved in {self.state}{known}. Add rows and look as often as you like."
+            return (
+                f"Saved in {self.state}{known}. Add rows or labels, and look as often as you like."
+            )
         advice = (
             "To look again with more rows, use --state FILE from the first look on. Separate runs "
             "each take their own chance of a false alarm."
