@@ -6,6 +6,7 @@ __all__ = ['ReuseCheck']
 # %% ../../nbs/bets/reuse.ipynb #389e0035
 import math
 import zlib
+from functools import lru_cache
 
 import numpy as np
 
@@ -19,6 +20,7 @@ def _bell(distance: float, variance: float) -> float:
     return math.exp(-(distance**2) / (2 * variance)) / (1 + math.sqrt(2 * math.pi * variance))
 
 
+@lru_cache(maxsize=256)
 def _likeliest(heads: int, rows: int) -> float:
     "The greatest chance of `heads` that any coin gives."
     log_chance = math.lgamma(rows + 1)

@@ -4,6 +4,8 @@
 __all__ = ['SamplingCheck', 'carried_over']
 
 # %% ../../nbs/bets/sampling.ipynb #7a09d3e4
+from functools import lru_cache
+
 import numpy as np
 
 from .checks import FALSE_ALARM, Buckets
@@ -14,8 +16,15 @@ from ..rows.batches import Array, Batch
 # %% ../../nbs/bets/sampling.ipynb #10552b6a
 _STAKES = np.concatenate([-(2.0 ** np.arange(-6, 4)), 2.0 ** np.arange(-6, 4)])
 _LOG_SHARES = np.log([0.5 / 17] * 17 + [0.5 / 3] * 3)  # half on "most of the bucket is labeled"
-_GROWTH = {1: np.expm1(_STAKES), -1: np.expm1(-_STAKES)}
 _TAILS = 2.0 ** -np.arange(4, 17)
+
+
+@lru_cache(maxsize=8)
+def _terms(n: int, N: int) -> tuple[Array, Array, Array]:
+    "The stakes on the rarer kind of row, their growth for each row, and one row's price."
+    stakes = _STAKES if n <= N else -_STAKES
+    growth = np.expm1(stakes) / (n + N)
+    return stakes, growth, np.log1p(min(n, N) * growth)
 
 
 def _tail_counts(x: Array, ordered: Array) -> Array:
@@ -60,10 +69,9 @@ class SamplingCheck(Stateful):
             labeled, unlabeled = batch.labeled_counts, batch.unlabeled_counts
         else:
             labeled, unlabeled = self._score_counts(batch)
-        hits, draws, sign = (labeled, n, 1) if n <= N else (unlabeled, N, -1)
-        sizes, growth = (labeled + unlabeled)[..., None], _GROWTH[sign] / (n + N)
-        price = np.minimum(sizes * np.log1p(draws * growth), draws * np.log1p(sizes * growth))
-        gains = (sign * hits)[..., None] * _STAKES - price
+        (stakes, growth, each), sizes = _terms(n, N), (labeled + unlabeled)[..., None]
+        price = np.minimum(sizes * each, min(n, N) * np.log1p(sizes * growth))
+        gains = (labeled if n <= N else unlabeled)[..., None] * stakes - price
         self.log_purses = self._purses_for(*labeled.shape) + gains
         if not self.fired and self.log_purses.max() > 0:
             self.fired = bool(log_sum_exp(self.log_purses.ravel()) >= self.level)

@@ -7,6 +7,7 @@ __all__ = ['stored', 'Stateful', 'pack', 'unpack']
 import base64
 import math
 import zlib
+from operator import attrgetter
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,27 +18,34 @@ def stored(**attributes: str) -> dict[str, str]:
     return attributes
 
 
+_PLAIN = {np.ndarray, int, float, bool, str, tuple, type(None)}
+
+
+def _state_of(value: Any) -> Any:
+    if isinstance(value, Stateful):
+        return value.snapshot()
+    return value.bit_generator.state if isinstance(value, np.random.Generator) else value
+
+
 class Stateful:
     "An object whose changing part is laid out in `saved`. A bare name is its own key."
 
     saved: ClassVar[Any] = stored()
     _places: ClassVar[list[tuple[str, str, str]]] = []
+    _getters: ClassVar[list[tuple[str, Any]]] = []
 
     def __init_subclass__(cls) -> None:
         paths = cls.saved if isinstance(cls.saved, dict) else {name: name for name in cls.saved}
         cls._places = [(key, *path.rpartition(".")[::2]) for key, path in paths.items()]
+        cls._getters = [(key, attrgetter(path)) for key, path in paths.items()]
 
     def snapshot(self) -> dict[str, Any]:
         "The state now, under the file's keys."
-        state = {}
-        for key, part, name in self._places:
-            value = getattr(getattr(self, part) if part else self, name)
-            if isinstance(value, Stateful):
-                value = value.snapshot()
-            elif isinstance(value, np.random.Generator):
-                value = value.bit_generator.state
-            state[key] = value
-        return state
+        # Most values are plain, and the live test takes a snapshot at each update.
+        return {
+            key: value if type(value := get(self)) in _PLAIN else _state_of(value)
+            for key, get in self._getters
+        }
 
     def restore(self, state: dict[str, Any]) -> None:
         "Go back to a snapshot of this object, or of one built the same way."

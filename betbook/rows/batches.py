@@ -9,7 +9,7 @@ __all__ = ['Array', 'count_codes', 'Batch', 'CountedBatch', 'labeled_cells', 'un
 
 # %% ../../nbs/rows/batches.ipynb #b0897359
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -106,13 +106,18 @@ class CountedBatch(Batch):
         self.ones = self.table[..., 1].sum(axis=1)
 
 
+@lru_cache(maxsize=8)
+def _grid(groups: int, levels: int) -> tuple[Array, Array]:
+    x, y = np.divmod(np.arange(groups * levels)[None], levels)
+    return x, y / (levels - 1)
+
+
 def labeled_cells(batch: Batch) -> tuple[Array, Array, Array]:
     "The labeled rows as X, Y and a number of copies, in as few entries as is easy."
     if batch.has_rows and not (0 < 2 * batch.groups < batch.n and batch.binary):
         return batch.x, batch.y, np.ones(batch.y.shape)
     table = batch.cells if isinstance(batch, CountedBatch) else batch.table
-    x, y = np.divmod(np.arange(table[0].size)[None], table.shape[-1])
-    return x, y / (table.shape[-1] - 1), table.reshape(batch.realizations, -1)
+    return *_grid(*table.shape[1:]), table.reshape(batch.realizations, -1)
 
 
 def unlabeled_cells(batch: Batch) -> tuple[Array, Array]:

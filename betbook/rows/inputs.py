@@ -65,6 +65,8 @@ def as_labels(y: Any, binary: bool) -> Array:
 
 def read_columns(values: Any, name: str) -> tuple[list[Array], tuple[str, ...] | None]:
     "The columns of `values`, each with its own type, and their names if it is a DataFrame."
+    if type(values) is np.ndarray and values.ndim == 1 and values.dtype.kind != "U":
+        return [values], None  # the usual case, found quickly
     if hasattr(values, "columns") and hasattr(values, "iloc"):
         columns = [values.iloc[:, place] for place in range(values.shape[1])]
         kept = [c.astype(object) if c.dtype.name == "category" else c for c in columns]

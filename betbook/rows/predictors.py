@@ -56,6 +56,8 @@ class GroupMeans(Predictor):
 
     def predict(self, x: Array) -> Array:
         "A guess for each code."
+        if len(x) == 1:  # several times faster
+            return np.asarray(self.means.take(x[0], axis=1, mode="clip"))
         return np.asarray(self.means[self._rows, np.minimum(x, self.means.shape[1] - 1)])
 
     def learn(self, batch: Batch) -> None:
