@@ -57,6 +57,11 @@ class Late:
         if self.settings.assume != "nothing":
             self.route = "stream"
 
+    @classmethod
+    def begin(cls, settings: Settings, old: Rows | None) -> Late:
+        """Before any row. `old` are the rows of an unpaired reference."""
+        return cls(settings, at_share(settings, 1 - SPARE).new_test(old))
+
     def add(
         self,
         rows: Rows,

@@ -13,7 +13,7 @@ import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -26,17 +26,17 @@ from ..ground.state import pack, unpack
 from ..ground.words import counted
 from .flags import declared
 from .judge import agreements
-from .late import SPARE, Late, at_share
 from .losses import Losses
 from .settings import Settings
 from .state_file import StateFile
 from ..rows.batches import Array
 from ..testing.alarms import NOT_RANDOM
 from ..testing.doubts import Doubt, DoubtKind
-from ..testing.entrants import Entrant
-from ..testing.league_alarms import labels_look_chosen
 from ..testing.results import Result
 from ..testing.sequential import SequentialTest
+
+if TYPE_CHECKING:  # Most runs have no use for it, and it loads the whole audit.
+    from betbook.jobs.late import Late
 
 # %% ../../nbs/jobs/progress.ipynb #64343bf7
 def stream_batches(is_labeled: Array, seen: int) -> Iterator[slice]:
@@ -79,6 +79,9 @@ def looks_sorted(labels: Array) -> bool:
 
 def looks_chosen(rows: Rows, among: int) -> bool:
     """Whether the labeled rows differ from the others, as one of `among` such checks."""
+    from betbook.testing.entrants import Entrant
+    from betbook.testing.league_alarms import labels_look_chosen
+
     labels = np.where(rows.is_labeled, 0, np.nan)
     return labels_look_chosen(Entrant.of(np.arange(len(rows)), labels, rows.signals), among)
 
@@ -130,8 +133,13 @@ class Progress:
     @classmethod
     def begin(cls, settings: Settings, old: Rows | None, takes_late: bool = False) -> Progress:
         """Before any row of the new system. `old` are the rows of an unpaired reference."""
-        progress = cls(settings, at_share(settings, 1 - SPARE * takes_late).new_test(old))
-        progress.late = Late(settings, progress.test) if takes_late else None
+        if takes_late:
+            from betbook.jobs.late import Late
+
+            late = Late.begin(settings, old)
+            progress = cls(settings, late.stream, late=late)
+        else:
+            progress = cls(settings, settings.new_test(old))
         if old is not None:
             progress.reference = digest(marks_of(old))
             progress.old.add(old.y)
@@ -302,6 +310,8 @@ def stored_progress(progress: Progress) -> dict[str, Any]:
 
 def restored_progress(stored: dict[str, Any]) -> Progress:
     """The inverse of `stored_progress`. A setting that is not there takes its default."""
+    from betbook.jobs.late import Late
+
     body = unpack(stored | {"test": None, "losses": None, "slices": None, "late": None})
     settings, test = Settings(**body["settings"]), SequentialTest.from_dict(stored["test"])
     return Progress(
