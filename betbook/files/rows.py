@@ -118,6 +118,7 @@ def _with_origin(
     ):  # A tool's numbers restart with each task.
         spent |= {"id", "doc_id"}
     sample = stack.sample.loc[:, [folded(str(name)) not in spent for name in stack.sample]]
+    sample = sample.head(600_000 // max(sample.shape[1], 1))  # Fewer rows of a wide file.
     key = rows.ids if rows.clusters is None else rows.clusters
     ids = [name for name in map(str, stack.cells) if ID_NAMES.fullmatch(name) and name not in spent]
     is_sampled = rows.is_labeled.sum() <= rows.is_labeled[sample.index.to_numpy(int)].sum()
