@@ -9,7 +9,7 @@ BIN := .venv/bin
 test test-% book: export OMP_NUM_THREADS := 1
 
 .PHONY: help install run book lab export bench pins clean \
-	test lint test-notebooks test-slow test-ray test-install test-browser test-mutations
+	test lint test-notebooks test-slow test-plan test-ray test-install test-browser test-mutations
 
 help:  ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-16s%s\n", $$1, $$2}' Makefile
@@ -56,7 +56,10 @@ lint: $(READY)  ## ruff, the layers and mypy --strict
 test-notebooks: $(READY)  ## nbdev_test alone
 	$(BIN)/nbdev_test
 
-test-slow: test-ray test-install test-browser test-mutations  ## The four below
+test-slow: test-plan test-ray test-install test-browser test-mutations  ## The five below
+
+test-plan: $(READY)  ## Set plans against hundreds of real tests
+	$(BIN)/pytest --numprocesses auto tests/slow/test_plan.py
 
 test-ray: $(READY)  ## Ray actors and a cluster on loopback (needs root, sshd, rsync, strace)
 	$(BIN)/pytest tests/slow/test_private_ray.py tests/slow/test_actors.py tests/slow/test_cluster.py
@@ -64,8 +67,8 @@ test-ray: $(READY)  ## Ray actors and a cluster on loopback (needs root, sshd, r
 test-install: $(READY)  ## Install a wheel and a git URL outside the checkout, and run them
 	$(BIN)/pytest tests/slow/test_install.py
 
-test-browser: $(READY)  ## Read the built book in Chromium (run `make book` first)
-	$(BIN)/pytest tests/slow/test_browser.py
+test-browser: $(READY)  ## Use the labelling page and read the book in Chromium (run `make book` first)
+	$(BIN)/pytest tests/slow/test_browser.py tests/slow/test_label_browser.py
 
 test-mutations: $(READY)  ## Break the package on purpose and see a check fail each time
 	$(BIN)/pytest tests/slow/test_mutations.py

@@ -46,7 +46,8 @@ def add_command(commands: Any) -> None:
         nargs="*",
         metavar="NAME",
         help="label-shift, concept-shift, non-monotone, effect-of-m, llm, census or validity "
-        "(default: all of these), or one of the book's further studies",
+        "(default: all of these); or a study of betbook's own tests: audits, late-labels, "
+        "one-look, leaderboards, auto-power or auto-validity",
     )
     add("--realizations", type=int, metavar="R", help="runs of each setting (default: the paper's)")
     add("--workers", type=int, metavar="W", help="Ray actors; 0 needs no Ray (default: one a core)")

@@ -8,7 +8,7 @@ __all__ = ['read_runs', 'summary_of', 'reproduce']
 
 # %% ../../nbs/experiments/reproduce.ipynb #b9a19186
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from os import PathLike
 from pathlib import Path
@@ -26,10 +26,25 @@ from .census_data import CensusUnavailable
 from .engine import Setting
 from .simulation import Run, as_run
 from .sources import Rows
-from ..ground.errors import InputError
+from ..ground.errors import InputError, checked_count
 from ..ground.storage import write_atomically
 
 # %% ../../nbs/experiments/reproduce.ipynb #ba24503f
+def _tables() -> dict[str, Callable[..., pd.DataFrame]]:
+    from betbook.experiments.late_labels import late_labels
+
+    from betbook.experiments.audits import audits
+    from betbook.experiments.leaderboards import leaderboards
+    from betbook.experiments.one_look import one_look_study
+
+    return {
+        "audits": audits,
+        "late-labels": late_labels,
+        "leaderboards": leaderboards,
+        "one-look": one_look_study,
+    }
+
+
 def _known() -> dict[str, Experiment]:
     from betbook.experiments.studies import STUDIES
 
@@ -47,9 +62,8 @@ def _wanted(names: Sequence[str]) -> dict[str, list[str]]:
         head, _, path = name.partition("/")
         matches = _matches(head, EXPERIMENTS) or _matches(head, _known())
         if not matches:
-            raise InputError(
-                f"There is no experiment {name!r}. Choose from: {', '.join(_known())}."
-            )
+            choices = ", ".join([*_known(), *_tables()])
+            raise InputError(f"There is no experiment {name!r}. Choose from: {choices}.")
         for match in matches:
             wanted.setdefault(match, []).append(path.strip("/"))
     return wanted
@@ -97,6 +111,17 @@ def summary_of(runs: Mapping[str, Run]) -> pd.DataFrame:
     return pd.concat({key: run.summary() for key, run in runs.items()}, names=["setting"])
 
 # %% ../../nbs/experiments/reproduce.ipynb #9b32354d
+def _write_files(folder: Path, files: Mapping[str, str], shown: str) -> list[Path]:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write in {str(folder)!r}: {error.strerror}.") from None
+    for name, text in files.items():
+        write_atomically(folder / name, text)
+    tqdm.write(f"\n{shown}\nWrote {', '.join(files)} in {folder}")
+    return [folder / name for name in files]
+
+
 def _write(
     folder: Path,
     experiment: Experiment,
@@ -112,16 +137,8 @@ def _write(
     }
     for name, figure in figures_of(experiment).items():
         files[f"{name}.svg"] = vegalite_to_svg(figure.chart(runs).to_dict())
-    try:
-        folder.mkdir(exist_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot write in {str(folder)!r}: {error.strerror}.") from None
-    for name, text in files.items():
-        write_atomically(folder / name, text)
-
     shown = summary.round({"power": 3, "mean_steps": 1, "mean_steps_se": 1}).to_string()
-    tqdm.write(f"\n{experiment.title}\n{shown}\nWrote {', '.join(files)} in {folder}")
-    return [folder / name for name in files]
+    return _write_files(folder, files, f"{experiment.title}\n{shown}")
 
 
 def _chosen(names: Sequence[str], learner: Any) -> dict[str, tuple[Experiment, dict[str, Setting]]]:
@@ -155,7 +172,17 @@ def reproduce(
     `realizations` is the paper's number unless given. `learner` is for the census: "logistic",
     "tabpfn" or a scikit-learn classifier. `workers` and `address` are as for `simulate`.
     """
-    chosen = _chosen([names] if isinstance(names, str) else names, named_learner(learner))
+    names = [names] if isinstance(names, str) else names
+    tables = {name: study for name, study in _tables().items() if name in names} if names else {}
+    others = [name for name in names if name not in tables]
+    chosen = _chosen(others, named_learner(learner)) if others or not names else {}
+    size = () if realizations is None else (checked_count("realizations", realizations, 1),)
+    written = []
+    for name, study in tables.items():
+        table = study(*size, seed=seed, workers=workers, address=address)
+        text = table.to_csv(index=False, lineterminator="\n")
+        written += _write_files(Path(out, name), {"summary.csv": text}, table.to_string())
+
     keys, jobs = [], []
     for name, (experiment, settings) in chosen.items():
         count = experiment.realizations if realizations is None else realizations
@@ -163,7 +190,6 @@ def reproduce(
         jobs += [(setting, count) for setting in settings.values()]
 
     runs: dict[tuple[str, str], Run] = {}
-    written = []
     checkpoints = Path(out, "checkpoints")
     with closing(run_settings(jobs, seed, workers, address, checkpoints, progress=True)) as results:
         for job, stops in results:

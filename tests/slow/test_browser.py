@@ -156,8 +156,18 @@ def test_the_menu_opens_on_a_phone(page, site):
     page.set_viewport_size(PHONE)
     visit(page, site + "nbs/index.html")
     page.locator(".primary-toggle:visible").click()
-    page.get_by_role("link", name="The power chart").click()
-    expect(page).to_have_url(site + "nbs/views/charts/power.html")
+    menu = page.locator(".bd-docs-nav")
+    expect(menu.get_by_role("link", name="The power chart")).to_be_hidden()  # Source is folded.
+    menu.get_by_role("link", name="Your own data").click()
+    expect(page).to_have_url(site + "nbs/guide/own_data.html")
+
+
+def test_the_first_page_has_two_doors(page, site):
+    visit(page, site + "nbs/index.html")
+    doors = page.locator("article .sd-card-header")
+    expect(doors).to_have_text(["I have results to compare", "I am reading the paper"])
+    for door in doors.all():
+        expect(door).to_be_in_viewport()
 
 
 def test_a_power_chart_has_tooltips_and_legend_toggles(page, site):
