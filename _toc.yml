@@ -13,6 +13,8 @@ parts:
       - file: nbs/guide/own_learner
       - file: nbs/beyond/index
         sections:
+          - file: nbs/experiments/late_labels
+          - file: nbs/experiments/leaderboards
           - file: nbs/beyond/validity
           - file: nbs/beyond/power
           - file: nbs/experiments/speed
@@ -108,6 +110,7 @@ parts:
               - file: nbs/bets/population
               - file: nbs/bets/set_deadline
               - file: nbs/proofs/audit
+              - file: nbs/proofs/late_labels
           - file: nbs/source/one_look
             sections:
               - file: nbs/bets/deadline
@@ -149,6 +152,7 @@ parts:
               - file: nbs/testing/doubts
               - file: nbs/testing/results
               - file: nbs/testing/saving
+              - file: nbs/testing/shares
               - file: nbs/testing/audit_brief
               - file: nbs/testing/audit_inputs
               - file: nbs/testing/audit_draws
@@ -207,6 +211,8 @@ parts:
               - file: nbs/jobs/reading
               - file: nbs/jobs/compare
               - file: nbs/jobs/progress
+              - file: nbs/jobs/late
+              - file: nbs/jobs/late_set
               - file: nbs/jobs/losses
               - file: nbs/jobs/judge
               - file: nbs/jobs/answer
@@ -247,7 +253,6 @@ parts:
               - file: nbs/experiments/studies
               - file: nbs/experiments/audits
               - file: nbs/experiments/one_look
-              - file: nbs/experiments/leaderboards
               - file: nbs/experiments/reproduce
               - file: nbs/experiments/pools
               - file: nbs/experiments/census_data
