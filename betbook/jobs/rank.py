@@ -8,11 +8,12 @@ __all__ = ['rank']
 
 # %% ../../nbs/jobs/rank.ipynb #e36e9e6e
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
+from .corrections import CORRECTED
 
 from ..files.items import Rows
 from ..files.streams import display_name
@@ -29,9 +30,9 @@ from .systems import as_entrant, read_ranked, system_names
 from ..rows.batches import Array
 from ..testing.contests import Findings
 from ..testing.doubts import Doubt
-from ..testing.entrants import Entrant, Lineup, with_losses
+from ..testing.entrants import Entrant, Lineup, regraded
 from ..testing.league import share_for_intervals
-from ..testing.league_alarms import league_doubts
+from ..testing.league_alarms import INCONSISTENT, league_doubts
 from ..testing.ordering import rank_ranges
 
 # %% ../../nbs/jobs/rank.ipynb #3677b088
@@ -77,9 +78,14 @@ def _advice(season: Season, lineup: Lineup) -> Iterator[str]:
         yield f"There are no labels for {listed(unlabeled)}."
 
 # %% ../../nbs/jobs/rank.ipynb #337cbf4d
+def _not_shown(names: list[str], pairs: Array) -> str:
+    some = ", ".join(f"{quoted(names[i])} and {quoted(names[j])}" for i, j in pairs[:3])
+    some += " and others" * (len(pairs) > 3)
+    return f"the order of {counted(len(pairs), 'pair')} is no longer shown: {some}."
+
+
 def _about_losses(season: Season, higher: Array) -> Iterator[Doubt | str]:
-    active = {name: own for name, own in season.entrants.items() if name not in season.resting}
-    completed = season.entrants | dict(zip(active, with_losses([*active.values()]), strict=True))
+    completed = season.completed()
     names, entrants = list(completed), list(completed.values())
     counts = {name: int(np.sum(own.least >= 0)) for name, own in zip(names, entrants, strict=True)}
     lost = [f"{count:,} of {quoted(name)}" for name, count in counts.items() if count]
@@ -92,11 +98,33 @@ def _about_losses(season: Season, higher: Array) -> Iterator[Doubt | str]:
     elif not (fragile := np.argwhere(higher & ~season.league.order_at_worst(entrants).beats)).size:
         yield f"{text} The order holds even if they all go against it."
     else:
-        pairs = ", ".join(f"{quoted(names[i])} and {quoted(names[j])}" for i, j in fragile[:3])
         yield LOST_LABELS(
-            f"{text} If they all go against it, the order of {counted(len(fragile), 'pair')} is no "
-            f"longer shown: {pairs}{' and others' * (len(fragile) > 3)}. {LOST_LABELS.cure}"
+            f"{text} If they all go against it, {_not_shown(names, fragile)} {LOST_LABELS.cure}"
         )
+
+# %% ../../nbs/jobs/rank.ipynb #be014d09
+def _about_corrections(
+    season: Season, given: Mapping[str, Entrant], higher: Array
+) -> Iterator[Doubt]:
+    first = list(season.entrants.values())
+    now = [regraded(own, given.get(name, own)) for name, own in season.entrants.items()]
+    moves = np.array([np.nansum(a.labels - b.labels) for a, b in zip(now, first, strict=True)])
+    if not (narrowed := higher & (moves[:, None] < moves)).any():
+        return
+    league = season.league
+    if (fragile := np.argwhere(narrowed & ~league.order(league.weigh(now)).beats)).size:
+        lost = _not_shown(list(season.entrants), fragile)
+        yield CORRECTED(f"{CORRECTED.cause} With the new ones, {lost} {CORRECTED.cure}")
+
+
+def _keep(season: Season, doubts: Iterable[Doubt]) -> None:
+    for doubt in doubts:
+        if doubt.code not in {kept.code for kept in season.doubts}:
+            season.doubts.append(doubt)
+
+
+def _from_earlier(doubt: Doubt) -> Doubt:
+    return Doubt(doubt.code, f"In an earlier run, which only a new --state clears: {doubt.message}")
 
 # %% ../../nbs/jobs/rank.ipynb #e3592d0e
 def _standings(season: Season, findings: Findings, beats: Array) -> tuple[Standing, ...]:
@@ -131,7 +159,7 @@ def _run(sources: RankSources, settings: RankSettings, look: Look, given: list[s
     notices = season.add(entrants, state) if earlier else []
     for rows in systems.values():
         season.readings |= rows.readings
-        season.doubts += [d for d in rows.doubts if d.code not in {d.code for d in season.doubts}]
+        _keep(season, rows.doubts)
         notices += rows.notices
 
     findings = season.look()
@@ -142,9 +170,11 @@ def _run(sources: RankSources, settings: RankSettings, look: Look, given: list[s
         {n: at for at, n in enumerate(season.entrants)},
     )
     names = [standing.name for standing in standings]
+    _keep(season, _about_corrections(season, entrants, ordering.beats) if earlier else ())
+    signs = {doubt.code: doubt for doubt in league_doubts(season.entrants, findings, ordering)}
     remarks = [
-        *season.doubts,
-        *league_doubts(season.entrants, findings, ordering),
+        *(doubt for doubt in season.doubts if doubt.code not in signs),
+        *signs.values(),
         *_about_losses(season, ordering.beats),
         *_advice(season, lineup := Lineup([own.items for own in season.entrants.values()])),
         *notices,
@@ -165,6 +195,7 @@ def _run(sources: RankSources, settings: RankSettings, look: Look, given: list[s
     if look.state:
         if LOST_LABELS.code not in {doubt.code for doubt in answer.doubts}:
             season.resting = set(names) - set(answer.may_be_best)
+        _keep(season, (_from_earlier(d) for d in signs.values() if d.code != INCONSISTENT.code))
         save_season(season, look.state)
     return answer
 

@@ -8,7 +8,7 @@ __all__ = ['Season', 'save_season', 'load_season']
 
 # %% ../../nbs/jobs/season.ipynb #d9b1b06b
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass, field
+from dataclasses import astuple, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -21,10 +21,20 @@ from ..ground.words import counted, listed
 from .flags import declared
 from .rank_settings import NOT_FOR_RANK, RankSettings
 from .state_file import StateFile
+from ..rows.batches import Array
 from ..testing.contests import Findings
 from ..testing.doubts import Doubt
-from ..testing.entrants import Entrant, merged
+from ..testing.entrants import Entrant, merged, with_losses
 from ..testing.league import League, best_of
+
+# %% ../../nbs/jobs/season.ipynb #8b5f8fec
+def _on_time(entrant: Entrant, rows: Array, earlier: Mapping[str, Entrant]) -> Entrant:
+    """`entrant` with the labels of `rows` moved to the run of their items' first label."""
+    runs = [pd.Series(own.runs + own.waits, own.items)[own.is_labeled] for own in earlier.values()]
+    first = pd.concat(runs).groupby(level=0).min().reindex(entrant.items).to_numpy(float)
+    due = np.where(np.isnan(first), entrant.runs, first).astype(np.int32)
+    came = np.where(rows, np.minimum(entrant.runs, due), entrant.runs)
+    return replace(entrant, runs=came, waits=np.where(rows, due - came, entrant.waits))
 
 # %% ../../nbs/jobs/season.ipynb #710de611
 @dataclass
@@ -52,6 +62,11 @@ class Season:
         labeled = np.concatenate([entrant.is_labeled for entrant in self.entrants.values()])
         return len(labeled), int(labeled.sum())
 
+    def completed(self) -> dict[str, Entrant]:
+        """The entrants, with a row for every lost label. Those that rest miss none."""
+        active = {name: own for name, own in self.entrants.items() if name not in self.resting}
+        return self.entrants | dict(zip(active, with_losses([*active.values()]), strict=True))
+
     def add(self, entrants: Mapping[str, Entrant], state: str) -> list[str]:
         """Take in a later run, and give the notices about it."""
         if strangers := [name for name in entrants if name not in self.entrants]:
@@ -63,12 +78,13 @@ class Season:
             max(int((own.runs + own.waits).max()) for own in self.entrants.values()) + 1,
             self.size,
         )
-        changed = 0
+        changed, earlier = 0, self.completed()
         for name, now in entrants.items():
             labeled = self.entrants[name].is_labeled.sum()
             self.entrants[name], count = merged(self.entrants[name], now, run)
             if self.entrants[name].is_labeled.sum() > labeled:
                 self.resting.discard(name)
+            self._make_good(name, earlier, run)
             changed += count
             if count > max(4, now.is_labeled.sum() / 10) and not self.settings.cluster:
                 raise InputError(
@@ -83,6 +99,15 @@ class Season:
             )
         notice = f"Left out {counted(changed, 'label')} counted before with other values."
         return [f"{notice} The first values stand."] * bool(changed)
+
+    def _make_good(self, name: str, earlier: Mapping[str, Entrant], run: int) -> None:
+        own, before = self.entrants[name], earlier[name]
+        is_new = own.is_labeled & (own.runs + own.waits == run)
+        mended = is_new & np.isin(own.items, before.items[before.least >= 0])
+        if mended.any():
+            self.entrants[name] = _on_time(own, mended, earlier)
+        if mended.any() or (is_new.any() and own.unrun < before.unrun):
+            self.findings = None
 
     def look(self) -> Findings:
         """Weigh the rows, and keep the strongest evidence so far."""

@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['COLUMNS', 'Entrant', 'merged', 'Lineup', 'with_losses']
+__all__ = ['COLUMNS', 'Entrant', 'merged', 'regraded', 'Lineup', 'with_losses']
 
 # %% ../../nbs/testing/entrants.ipynb #6e872cc2
 from collections.abc import Iterator, Sequence
@@ -73,6 +73,12 @@ def merged(before: Entrant, now: Entrant, run: int) -> tuple[Entrant, int]:
             columns[name][places[has_news]] = getattr(again, name)[has_news]
     signals = pd.concat([before.signals, new.signals], ignore_index=True)
     return Entrant(signals=signals, unrun=now.unrun, **columns), int(changed.sum())
+
+
+def regraded(entrant: Entrant, now: Entrant) -> Entrant:
+    "`entrant` with each label replaced by the one that `now` gives its item, if any."
+    labels = pd.Series(now.labels, now.items).reindex(entrant.items).to_numpy()
+    return replace(entrant, labels=np.where(np.isnan(labels), entrant.labels, labels))
 
 # %% ../../nbs/testing/entrants.ipynb #0b784175
 class Lineup:

@@ -53,7 +53,12 @@ def headline(result: Result, settings: Settings, in_doubt: bool) -> str:
     subject = f"in at least one group, {subject}" if by_group else subject
     old = "the old system's" if settings.rate is None else f"{settings.rate:g}"
     if settings.margin:
-        relation = _MARGINS[settings.alternative].format(f"{settings.margin:g}")
+        margin = f"{settings.margin:g}"
+        if settings.scale:
+            margin += (
+                f" (as a score, {settings.margin * (settings.scale[1] - settings.scale[0]):g})"
+            )
+        relation = _MARGINS[settings.alternative].format(margin)
     else:
         relation = f"{verdict} than" if result.rejected else _CHANGES[settings.alternative]
     claim = f"{subject} is {relation} {old}."
