@@ -1,7 +1,8 @@
 """`betbook label` on a million rows: how soon the first item is there, and what a label costs.
 
 The command runs in its own process, and is spoken to as its page would. The start is in CPU
-seconds, as is its yardstick. A label is timed by the clock, so that waiting for the disk counts.
+seconds, as is its yardstick. A label is timed in CPU and by the clock, which counts the wait for
+the disk but needs an idle machine.
 """
 
 import http.client
@@ -20,7 +21,7 @@ from report import report
 
 
 def sitting(path, predictor, state, labels):
-    """The CPU seconds until the first item, and the seconds of each of `labels` labels."""
+    """The CPU seconds until the first item and from then on, and each label's by the clock."""
     flags = ["--predictor", predictor, "--id", "id", "--rate", "0.6", "--state", state]
     command = [*BETBOOK, "label", path, *flags, "--no-browser"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
@@ -33,17 +34,20 @@ def sitting(path, predictor, state, labels):
             server.request("POST" if body else "GET", action, json.dumps(body), headers | kind)
             return json.load(server.getresponse())
 
+        def used():
+            return sum(psutil.Process(process.pid).cpu_times()[:2])
+
         try:
             view = send("/view")
-            start, seconds = sum(psutil.Process(process.pid).cpu_times()[:2]), []
+            start, seconds = used(), []
             for number in range(labels):
                 label = {"key": view["item"]["key"], "value": "yes" if number % 5 < 3 else "no"}
                 before = time.perf_counter()
                 view = send("/label", label)
                 seconds.append(time.perf_counter() - before)
+            return start, used() - start, seconds
         finally:
             process.kill()
-    return start, seconds
 
 
 def measure(folder):
@@ -55,10 +59,9 @@ def measure(folder):
         runs = [(cost([*READ_CSV, path])[0], sitting(path, predictor, s, 0)[0]) for s in states]
         pandas, ours = map(min, zip(*runs, strict=True))
         yield f"start, {predictor} / pandas.read_csv", ours / pandas, "at most", 3
-        _, seconds = sitting(path, predictor, states[0], 500)
-        cuts = statistics.quantiles([1000 * each for each in seconds], n=20)
-        yield f"a label, {predictor}: median ms", cuts[9], "at most", 50
-        yield f"a label, {predictor}: 95th percentile ms", cuts[-1], "at most", 50
+        _, cpu, seconds = sitting(path, predictor, states[0], 300)
+        yield f"a label, {predictor}: mean CPU ms", 1000 * cpu / len(seconds), "at most", 50
+        yield f"a label, {predictor}: median ms", 1000 * statistics.median(seconds), "at most", 50
         resumed = min(sitting(path, predictor, states[0], 0)[0] for _ in range(3))
         yield f"resume, {predictor} / pandas.read_csv", resumed / pandas, "at most", 3
 

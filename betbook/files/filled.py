@@ -76,7 +76,7 @@ def places_of(cells: pd.Series[str], ids: pd.Series[str], asked: Callable[[], Ar
 
 # %% ../../nbs/files/filled.ipynb #38d15161
 def _letters(text: str) -> str:
-    return re.sub(r"_x[0-9a-f]{4}_|[^a-z]", "", text.lower())
+    return re.sub(r"_x[0-9a-f]{4}_|[^a-z]", "", folded(text))
 
 
 def check_texts(table: Table, texts: Sequence[Mapping[str, str]], notices: list[str]) -> None:
