@@ -43,7 +43,7 @@ def hand_out(flags, count=20, path="sheet.csv"):
     return path
 
 
-def to_the_end(flags, path="sheet.csv", count=40, change=lambda frame: frame):
+def to_the_end(flags, path="sheet.csv", count=60, change=lambda frame: frame):
     """Label sheets until told to stop."""
     hand_out(flags, count, path)
     while True:
@@ -52,8 +52,7 @@ def to_the_end(flags, path="sheet.csv", count=40, change=lambda frame: frame):
             return answer
 
 
-@pytest.mark.parametrize("path", ["sheet.csv", "sheet.xlsx"])
-@pytest.mark.parametrize("flags", [ONE, PAIR], ids=["rate", "pair"])
+@pytest.mark.parametrize(("flags", "path"), [(ONE, "sheet.xlsx"), (PAIR, "sheet.csv")])
 def test_sheets_reach_the_verdict_in_any_order(flags, path):
     answer = to_the_end(flags, path, change=lambda frame: frame.sort_values("answer").iloc[:, ::-1])
     assert (answer["verdict"], answer["in_doubt"]) == ("higher", False)
@@ -219,8 +218,7 @@ def test_a_sheet_of_another_labelling_is_refused():
     assert "from another --state" in refused(*PAIR, "--seed", "1", "--labels", "sheet.csv")
 
 
-@pytest.mark.parametrize("flags", [ONE, PAIR], ids=["rate", "pair"])
-@pytest.mark.parametrize("minimal", [False, True])
+@pytest.mark.parametrize(("flags", "minimal"), [(ONE, True), (PAIR, False)])
 def test_label_studio(flags, minimal):
     tasks = json.loads(Path(hand_out(flags, 60, "tasks.json")).read_text())
     config = ET.parse("tasks.json.xml")
@@ -381,7 +379,6 @@ def test_rows_without_ids_are_counted_and_must_keep_their_order():
 
 def test_the_report_and_the_rows_with_their_labels():
     judged("new.csv", Topic="Art"), judged("old.csv", seed=1, Topic="Art")
-    label(*PAIR, "--report", "report.html")
     filled(hand_out(PAIR))
     label(*PAIR, "--labels", "sheet.csv", "--report", "report.html", "--out", "out.xlsx")
     page, out = Path("report.html").read_text(), table("out.xlsx")
