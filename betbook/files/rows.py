@@ -10,7 +10,7 @@ __all__ = ['PathLike', 'Source', 'Names', 'NAMES_OF_ITEMS', 'several', 'read_row
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -91,13 +91,74 @@ def _asking(request: Request, keys: list[str], optional: Sequence[str]) -> Reque
     pattern = re.compile("|".join(f"(?:{pattern})" for pattern in [*optional, parts] if pattern))
     return replace(request, columns=tuple(dict.fromkeys(wanted)), optional=pattern)
 
+# %% ../../nbs/files/rows.ipynb #b560c4a1
+@dataclass(frozen=True)
+class _Roles:
+    labels: list[str]  # Empty if they are in a file of their own.
+    predictors: list[str]
+    ids: list[str]
+    clusters: list[str]
+    within: list[str]
+    filters: Sequence[Condition]
+    find_id: bool | Names
+    carry: Names | re.Pattern[str]
+    watch: Sequence[str]
 
-def _label_table(
-    path: Source, request: Request, where: Sequence[Condition], within: list[str], keys: list[str]
-) -> Stack:
+    @property
+    def _possible_ids(self) -> list[str]:
+        return [] if isinstance(self.find_id, bool) else several(self.find_id)
+
+    @property
+    def _carried(self) -> list[str]:
+        return [*self.within, *(() if isinstance(self.carry, re.Pattern) else several(self.carry))]
+
+    @property
+    def _needed(self) -> tuple[str, ...]:
+        filtered = (each.column for each in self.filters)
+        return (*filtered, *self._carried, *self.predictors, *self.labels)
+
+    def asking(self, how: Request) -> Request:
+        """What to ask of each file."""
+        keys, optional = [*self.ids, *self.clusters], [SYSTEM_NAMES.pattern]
+        if isinstance(self.carry, re.Pattern):
+            optional.append(self.carry.pattern)
+        if not keys:
+            optional.append((NAMES_OF_ITEMS if self.find_id is True else ID_NAMES).pattern)
+        parts = (part for name in self._possible_ids for part in name.split(","))
+        optional.append(any_of([*self.watch, *self._possible_ids, *parts]))
+        sample = partial(sampled, labels=self.labels, where=self.filters)
+        request = replace(how, columns=self._needed, may_be_blank=not keys, sample=sample)
+        return _asking(request, keys, optional)
+
+    def keyed(self, stack: Stack) -> _Roles:
+        """These roles, with the ids and clusters that `stack` has."""
+        ids, clusters = stack.key_columns(self.ids), stack.key_columns(self.clusters)
+        if not ids and all(table.id for table in stack.tables):
+            ids = [str(stack.tables[0].id)]
+        elif not ids and self._possible_ids:
+            ids = _id_if_there(stack, self._possible_ids)
+        elif not ids and self.find_id and not clusters:
+            ids = _evident_id(stack, self._needed, self.within)
+        return replace(self, ids=ids, clusters=clusters)
+
+    def origin(self, stack: Stack) -> Origin:
+        """The cells of `stack` that are carried or watched."""
+        cells, carried = stack.cells, self._carried
+        if isinstance(self.carry, re.Pattern):
+            carried += [name for name in map(str, cells) if self.carry.fullmatch(folded(name))]
+        return Origin(
+            stack.name,
+            cells[list(dict.fromkeys(carried))].fillna(""),
+            cells[[name for name in cells if found(str(name), self.watch)]].fillna(""),
+            filtered=frozenset(folded(each.column) for each in self.filters),
+        )
+
+# %% ../../nbs/files/rows.ipynb #b943071b
+def _label_table(path: Source, request: Request, roles: _Roles) -> Stack:
     """The file of labels. The filter holds for it too, as far as it has the columns."""
-    shared = any_of([*within, *(condition.column for condition in where)])
-    request = _asking(request, keys, [shared or "(?!)"])
+    where = roles.filters
+    shared = any_of([*roles.within, *(condition.column for condition in where)])
+    request = _asking(request, roles.ids, [shared or "(?!)"])
     try:
         table = _load(path, replace(request, names=None))
         table.unused["--columns"] = ""
@@ -107,16 +168,45 @@ def _label_table(
         table = _load(path, request)
     return stacked([table], [each for each in where if found(each.column, table.cells.columns)])
 
-# %% ../../nbs/files/rows.ipynb #e3cb8000
-def _with_origin(
-    rows: Rows, stack: Stack, origin: Origin, values: list[str], chosen: set[str], within: bool
+
+def _rows_of(
+    stack: Stack,
+    source: Stack,
+    raters: list[str],
+    roles: _Roles,
+    vocabulary: Vocabulary,
+    known: dict[str, Reading],
 ) -> Rows:
-    """`rows` with their origin. `values` are the columns of labels and predictors."""
-    spent = set(map(folded, values))
-    if all(
-        table.id == "item" for table in stack.tables
-    ):  # A tool's numbers restart with each task.
-        spent |= {"id", "doc_id"}
+    """The rows of `stack`, with the labels in the columns `raters` of `source`."""
+    ids, predictors, notices = roles.ids, roles.predictors, stack.notices
+    limits, reading = mean_labels(source, raters, vocabulary, known, notices, stack, predictors)
+    if source is not stack:
+        on = [*ids, *(name for name in roles.within if found(name, source.cells.columns))]
+        limits = joined_labels(limits, source, stack, on, notices)
+    signals = pd.DataFrame(index=range(len(stack.cells)))
+    for name in predictors:
+        signals[name], known[name] = read_predictor(
+            Column(stack, name), vocabulary, known.get(name), reading, notices
+        )
+    return Rows(
+        limits[:, 0],
+        signals,
+        key_of(stack, ids) if ids else None,
+        stack.files,
+        known,
+        tuple(notices),
+        clusters=key_of(stack, roles.clusters, "cluster") if roles.clusters else None,
+        bounds=limits[:, 1:] if limits.shape[1] > 1 else None,
+        former_ids=stack.former_ids() if ids == [stack.tables[0].id] else None,
+    )
+
+# %% ../../nbs/files/rows.ipynb #e3cb8000
+def _with_origin(rows: Rows, stack: Stack, origin: Origin, roles: _Roles) -> Rows:
+    """`rows` with their origin, and with what is said about rows that were pooled."""
+    chosen = {*origin.filtered, *map(folded, [*roles.ids, *roles.clusters, *roles.within])}
+    spent = set(map(folded, [*roles.labels, *roles.predictors]))
+    if all(table.id == "item" for table in stack.tables):
+        spent |= {"id", "doc_id"}  # A tool's numbers restart with each task.
     sample = stack.sample.loc[:, [folded(str(name)) not in spent for name in stack.sample]]
     sample = sample.head(600_000 // max(sample.shape[1], 1))  # Fewer rows of a wide file.
     key = rows.ids if rows.clusters is None else rows.clusters
@@ -129,7 +219,7 @@ def _with_origin(
     if rows.ids is not None and rows.clusters is None:
         if all_differ(quick_hashes(rows.ids)):
             key = None
-        elif not within and rows.ids.name != stack.tables[0].id:
+        elif not any(roles.within) and rows.ids.name != stack.tables[0].id:
             pooled.append(
                 f"Averaged the {counted(len(rows), 'row')} of {stack.name} into "
                 f"{counted(rows.ids.nunique(), 'item')}, one for each {quoted(rows.ids.name)}."
@@ -179,80 +269,38 @@ def read_rows(
         shared: Other files may have a use for `encoding` and `columns`; see `origin.unused`.
         merge: If false, give the rows of the files, and leave them to `items_of`.
     """
-    raters, predictors = (list(dict.fromkeys(several(names))) for names in (label, predictors))
-    ids, clusters, apart = several(id), several(cluster), several(within)
     good, bad, ties = ([*map(str, several(values))] for values in (positive, negative, tie))
     vocabulary = Vocabulary(good, bad, tie=ties, scale=scale, at_least=at_least)
-    filters, apart_labels = conditions(where), labels is not None
+    raters, predictors = (list(dict.fromkeys(several(names))) for names in (label, predictors))
+    roles = _Roles(
+        labels=raters if labels is None else [],
+        predictors=predictors,
+        ids=several(id) or ([] if labels is None else ["id"]),
+        clusters=several(cluster),
+        within=several(within),
+        filters=conditions(where),
+        find_id=find_id,
+        carry=carry,
+        watch=watch,
+    )
     if not (paths := several(files)):
         raise InputError("There is no file to read.")
-    own = [] if apart_labels else raters
-    if both := [name for name in own if found(name, predictors)]:
+    if both := [name for name in roles.labels if found(name, predictors)]:
         raise InputError(f"The column {quoted(both[0])} cannot be both the label and a predictor.")
-    ids = ids or (["id"] if apart_labels else [])
-    maybe = [] if isinstance(find_id, bool) else several(find_id)
-    carried = [*apart, *(() if isinstance(carry, re.Pattern) else several(carry))]
-    optional = [SYSTEM_NAMES.pattern, *([carry.pattern] if isinstance(carry, re.Pattern) else ())]
-    if not ids and not clusters:
-        optional.append((NAMES_OF_ITEMS if find_id is True else ID_NAMES).pattern)
-    optional.append(any_of([*watch, *maybe, *(part for name in maybe for part in name.split(","))]))
     names = tuple(name.strip() for text in several(columns) for name in text.split(",")) or None
-    wanted = (*(each.column for each in filters), *carried, *predictors, *own)
-    request = Request(wanted, None, select, encoding, not (ids or clusters), names, each_run=True)
-    request = replace(request, shared=True, sample=partial(sampled, labels=own, where=filters))
-    request = _asking(request, [*ids, *clusters], optional)
-    stack = stacked([_load(path, request) for path in paths], filters)
-    tables, notices = stack.tables, stack.notices
-
-    ids, clusters = stack.key_columns(ids), stack.key_columns(clusters)
-    if not ids and all(table.id for table in tables):
-        ids = [str(tables[0].id)]
-    elif not ids and maybe:
-        ids = _id_if_there(stack, maybe)
-    elif not ids and find_id and not clusters:
-        ids = _evident_id(stack, wanted, apart)
-
-    known = dict(readings or {})
-    source = stack
+    how = Request(encoding=encoding, names=names, each_run=True, shared=True)
+    request = roles.asking(replace(how, select=select))
+    stack = source = stacked([_load(path, request) for path in paths], roles.filters)
+    keyed = roles.keyed(stack)
     if labels is not None:
-        asked = Request(tuple(raters), encoding=encoding, names=names, each_run=True, shared=True)
-        source = _label_table(labels, asked, filters, apart, several(id) or ["id"])
+        source = _label_table(labels, replace(how, columns=tuple(raters)), roles)
     unused = {flag: why for flag, why in stack.unused.items() if flag in source.unused}
     if unused and not shared:
         raise InputError(min(unused.values()))
-    limits, reading = mean_labels(source, raters, vocabulary, known, notices, stack, predictors)
-    if apart_labels:
-        on = [*ids, *(name for name in apart if found(name, source.cells.columns))]
-        limits = joined_labels(limits, source, stack, on, notices)
-    signals = pd.DataFrame(index=range(len(stack.cells)))
-    for name in predictors:
-        signals[name], known[name] = read_predictor(
-            Column(stack, name), vocabulary, known.get(name), reading, notices
-        )
-    rows = Rows(
-        limits[:, 0],
-        signals,
-        key_of(stack, ids) if ids else None,
-        stack.files,
-        known,
-        tuple(notices),
-        clusters=key_of(stack, clusters, "cluster") if clusters else None,
-        bounds=limits[:, 1:] if limits.shape[1] > 1 else None,
-        former_ids=stack.former_ids() if ids == [tables[0].id] else None,
-    )
-    if isinstance(carry, re.Pattern):
-        carried += [name for name in map(str, stack.cells) if carry.fullmatch(folded(name))]
-    origin = Origin(
-        stack.name,
-        stack.cells[list(dict.fromkeys(carried))].fillna(""),
-        stack.cells[[name for name in stack.cells if found(str(name), watch)]].fillna(""),
-        filtered=frozenset(folded(each.column) for each in filters),
-        unused=unused,
-        settled=frozenset(readings or ()),
-    )
-    chosen = {*origin.filtered, *map(folded, [*ids, *clusters, *apart])}
-    rows = _with_origin(rows, stack, origin, [*own, *predictors], chosen, bool(within))
-    rows = rows.lacking(np.tile([0.0, 1.0], (stack.absent, 1)))
+
+    rows = _rows_of(stack, source, raters, keyed, vocabulary, dict(readings or {}))
+    origin = replace(keyed.origin(stack), unused=unused, settled=frozenset(readings or ()))
+    rows = _with_origin(rows, stack, origin, keyed).lacking(np.tile([0.0, 1.0], (stack.absent, 1)))
     if not merge:
         return rows
     items = items_of(rows)
