@@ -29,9 +29,9 @@ _WITHOUT_PAGE = ("status", "sheet", "labels", "json", "gate", "require", "report
 
 def _open_page(flags: Namespace, labelling: Labelling) -> None:
     from betbook.views.page import serve
-    from betbook.views.standing import Standing
+    from betbook.views.standing import Status
 
-    doubts = Standing(labelling).doubts
+    doubts = Status(labelling).doubts
 
     def opened(address: str) -> None:
         lines = [f"Label at {address}", "Every label is saved. To end, press Finish, or Ctrl-C."]

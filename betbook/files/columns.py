@@ -6,7 +6,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['LOST', 'HEAD_ROWS', 'BLOCK_ROWS', 'SAMPLE_ROWS', 'SAMPLE_COLUMNS', 'SAMPLE_BYTES', 'Request', 'Table', 'mark_lost',
            'text_frame', 'as_text', 'folded', 'find_column', 'choose_columns', 'PartError', 'choose_part', 'holds',
-           'find_header', 'Blocks', 'named_columns', 'table_from_rows']
+           'find_header', 'Blocks', 'column_positions', 'table_from_rows']
 
 # %% ../../nbs/files/columns.ipynb #36b49cd9
 import difflib
@@ -223,7 +223,7 @@ class Blocks:
         return Table(name, cells, sample=sample)
 
 
-def named_columns(names: Sequence[str]) -> dict[str, int]:
+def column_positions(names: Sequence[str]) -> dict[str, int]:
     """The positions of the columns of a sample: the first to have each name."""
     positions: dict[str, int] = {}
     for position, name in enumerate(names):
@@ -243,7 +243,7 @@ def table_from_rows(
         for number, row in rows
         if row != header and ((blanks and len(row) >= len(header)) or "".join(row).strip())
     )
-    blocks, every = Blocks(request), named_columns(header)
+    blocks, every = Blocks(request), column_positions(header)
 
     def cells_of(block: list[tuple[int, Sequence[str]]], columns: dict[str, int]) -> pd.DataFrame:
         cells = {column: [row[i] for _, row in block] for column, i in columns.items()}

@@ -29,9 +29,9 @@ from betbook.files.columns import (
     Request,
     Table,
     choose_columns,
+    column_positions,
     find_header,
     holds,
-    named_columns,
     table_from_rows,
 )
 from .headers import check_header
@@ -189,7 +189,7 @@ def _read_regular(stream: IO[bytes], name: str, layout: _Layout, request: Reques
     no_rows = [layout.header]
     if not request.keeps_blanks(layout.header):
         no_rows.append([""] * len(positions))
-    blocks, every, after_gap = Blocks(request), named_columns(layout.header), False
+    blocks, every, after_gap = Blocks(request), column_positions(layout.header), False
     stream.seek(0)
     for _ in range(layout.header_row):
         if stream.readline().count(b'"') % 2:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from .columns import Blocks, Request, Table, choose_columns, named_columns
+from .columns import Blocks, Request, Table, choose_columns, column_positions
 from ..ground.errors import InputError
 
 # %% ../../nbs/files/frames.ipynb #65c80761
@@ -38,7 +38,7 @@ class Frame:
             return pd.DataFrame(cells, index=rows.index)
 
         chosen, blocks = choose_columns(request, names, self.name), Blocks(request)
-        blocks.add(texts(data, chosen), lambda at: texts(data.iloc[at], named_columns(names)))
+        blocks.add(texts(data, chosen), lambda at: texts(data.iloc[at], column_positions(names)))
         return replace(blocks.table(self.name, chosen), unit="position", tool="DataFrame")
 
 

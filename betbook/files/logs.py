@@ -4,8 +4,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Row', 'INSPECT', 'TOOLS', 'Tool', 'tool_of', 'ITEM', 'is_inspect', 'is_lm_eval', 'is_promptfoo', 'read_inspect',
-           'read_lm_eval', 'read_promptfoo']
+__all__ = ['RowOfCells', 'INSPECT', 'TOOLS', 'Tool', 'tool_of', 'ITEM', 'is_inspect', 'is_lm_eval', 'is_promptfoo',
+           'read_inspect', 'read_lm_eval', 'read_promptfoo']
 
 # %% ../../nbs/files/logs.ipynb #3ec7ddf1
 from collections.abc import Callable, Iterable, Sequence
@@ -40,7 +40,7 @@ _all_ = [
 ]
 
 # %% ../../nbs/files/logs.ipynb #c90e51e6
-Row = Sequence[str]
+RowOfCells = Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,8 @@ class Tool:
     name: str
     knows: Callable[[Any], bool]
     read: Callable[[Iterable[Record], str, Request], Table]
-    knows_csv: Callable[[Row, Row], bool] = lambda header, row: False
-    read_csv: Callable[[Row, Iterable[Row], str, Request], Table] | None = None
+    knows_csv: Callable[[RowOfCells, RowOfCells], bool] = lambda header, row: False
+    read_csv: Callable[[RowOfCells, Iterable[RowOfCells], str, Request], Table] | None = None
 
 
 def _read_inspect_log(logs: Iterable[Record], name: str, request: Request) -> Table:

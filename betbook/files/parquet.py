@@ -22,7 +22,7 @@ from betbook.files.columns import (
     Table,
     as_text,
     choose_columns,
-    named_columns,
+    column_positions,
 )
 from .streams import MAX_UNPACKED_BYTES, check_size
 from ..ground.errors import InputError
@@ -84,7 +84,7 @@ def read_parquet(stream: IO[bytes], name: str, request: Request) -> Table:
         raise InputError(f"{name} has more rows than the limit of {MAX_ROWS:,}.")
     leaves = list(_leaves(file.schema_arrow))
     paths = [".".join(leaf) for leaf in leaves]
-    chosen, every = choose_columns(request, paths, name), named_columns(paths)
+    chosen, every = choose_columns(request, paths, name), column_positions(paths)
     blocks = Blocks(request)
     # Every column is read until the sample is full, and from there on only the wanted ones.
     for batch in batches(every | chosen, 2 * BLOCK_ROWS) if request.sample else ():

@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['PathLike', 'Source', 'Names', 'NAMES_OF_ITEMS', 'several', 'read_rows']
+__all__ = ['PathLike', 'PathOrFrame', 'OneOrMore', 'NAMES_OF_ITEMS', 'several', 'read_rows']
 
 # %% ../../nbs/files/rows.ipynb #884ad7bb
 import os
@@ -45,8 +45,8 @@ from ..ground.words import counted, quoted
 from ..testing.doubts import Doubt
 
 PathLike = str | os.PathLike[str]
-Source = PathLike | pd.DataFrame
-Names = str | Sequence[str]
+PathOrFrame = PathLike | pd.DataFrame
+OneOrMore = str | Sequence[str]
 
 # %% ../../nbs/files/rows.ipynb #9bf47462
 NAMES_OF_ITEMS = re.compile(f"{ID_NAMES.pattern}|key|item|question|prompt|input")
@@ -79,7 +79,7 @@ def several(values: Any) -> list[Any]:
     return [values] if is_one else list(values if values is not None else ())
 
 
-def _load(source: Source, request: Request) -> Table:
+def _load(source: PathOrFrame, request: Request) -> Table:
     return load_table(Frame(source) if isinstance(source, pd.DataFrame) else source, request)
 
 
@@ -100,8 +100,8 @@ class _Roles:
     clusters: list[str]
     within: list[str]
     filters: Sequence[Condition]
-    find_id: bool | Names
-    carry: Names | re.Pattern[str]
+    find_id: bool | OneOrMore
+    carry: OneOrMore | re.Pattern[str]
     watch: Sequence[str]
 
     @property
@@ -154,7 +154,7 @@ class _Roles:
         )
 
 # %% ../../nbs/files/rows.ipynb #b943071b
-def _label_table(path: Source, request: Request, roles: _Roles) -> Stack:
+def _label_table(path: PathOrFrame, request: Request, roles: _Roles) -> Stack:
     """The file of labels. The filter holds for it too, as far as it has the columns."""
     where = roles.filters
     shared = any_of([*roles.within, *(condition.column for condition in where)])
@@ -232,25 +232,25 @@ def _with_origin(rows: Rows, stack: Stack, origin: Origin, roles: _Roles) -> Row
 
 # %% ../../nbs/files/rows.ipynb #8297d608
 def read_rows(
-    files: Source | Sequence[Source],
-    label: Names,
-    predictors: Names = (),
+    files: PathOrFrame | Sequence[PathOrFrame],
+    label: OneOrMore,
+    predictors: OneOrMore = (),
     *,
-    id: Names | None = None,
-    labels: Source | None = None,
-    positive: Names = (),
-    negative: Names = (),
+    id: OneOrMore | None = None,
+    labels: PathOrFrame | None = None,
+    positive: OneOrMore = (),
+    negative: OneOrMore = (),
     select: str | None = None,
     encoding: str | None = None,
     readings: Mapping[str, Reading] | None = None,
-    find_id: bool | Names = False,
-    cluster: Names = (),
+    find_id: bool | OneOrMore = False,
+    cluster: OneOrMore = (),
     where: Conditions = (),
-    tie: Names = (),
+    tie: OneOrMore = (),
     scale: Sequence[float] | None = None,
     at_least: float | None = None,
-    columns: Names = (),
-    carry: Names | re.Pattern[str] = (),
+    columns: OneOrMore = (),
+    carry: OneOrMore | re.Pattern[str] = (),
     within: str | None = None,
     watch: Sequence[str] = (),
     shared: bool = False,

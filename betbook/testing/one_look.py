@@ -13,8 +13,8 @@ from statistics import NormalDist
 import numpy as np
 
 from ..rows.batches import Array
-from .budget import Budget, Look
-from .designs import MOST_LABELS, Design, normal_power
+from .budget import Budget, Inference
+from .designs import MOST_LABELS, Scenario, normal_power
 from .methods import question_about
 
 # %% ../../nbs/testing/one_look.ipynb #2dbe5511
@@ -25,7 +25,7 @@ _OTHER_LUCK = 1.07
 class OneLook:
     "One look at a design's labels, with `unlabeled(n)` other rows beside `n` labels."
 
-    def __init__(self, design: Design, unlabeled: Callable[[int], int]) -> None:
+    def __init__(self, design: Scenario, unlabeled: Callable[[int], int]) -> None:
         self.design, self.unlabeled = design, unlabeled
         self.rng, self.critical = np.random.default_rng(design.seed), -_NORMAL.inv_cdf(design.level)
 
@@ -58,7 +58,7 @@ class OneLook:
         question = question_about(design.null, design.seed)
         batch = question.encoder.batch(*self._sample(n, sign, _OTHER_LUCK * luck))
         options, seed = replace(design.options, budget=n), int(self.rng.integers(2**32))
-        no_help = Look(np.ones(2), np.array([0.0, 1.0]))
+        no_help = Inference(np.ones(2), np.array([0.0, 1.0]))
         look = Budget(question, options, design.alpha, seed).look(
             batch, False, no_help, design.mean
         )

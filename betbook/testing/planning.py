@@ -14,7 +14,7 @@ from ..ground.errors import InputError, checked_choice, checked_count, checked_p
 from ..ground.words import quoted
 from ..rows.batches import Array
 from ..rows.nulls import ConceptShift, LabelShift, Paired, Rate, rate_given_x
-from .designs import MOST_LABELS, Design, Progress, audit_progress, stream_progress
+from .designs import MOST_LABELS, PowerCurve, Scenario, audit_power, stream_power
 from .methods import Null, Options, check_margin
 from .one_look import OneLook
 from .results import CLAIM_SENTENCES
@@ -145,7 +145,7 @@ def _pairs(rate: float, effect: float, disagreement: float, judge: tuple[float, 
     return np.asarray(np.einsum("ab,xa,yb->xyab", labels, verdicts, verdicts))
 
 
-def _follow(progress: Progress, power: float, budget: int) -> tuple[int | None, float]:
+def _follow(progress: PowerCurve, power: float, budget: int) -> tuple[int | None, float]:
     "The labels at which the share that has decided reaches `power`, and that share at `budget`."
     steps, needed = [(0, 0.0)], None
     for labels, share in progress:
@@ -183,7 +183,7 @@ def _check_numbers(rate: float, effect: float, ratio: float, power: float, alpha
         )
 
 
-def _check_gap(design: Design, effect: float) -> None:
+def _check_gap(design: Scenario, effect: float) -> None:
     check_margin(design.question, design.options.margin, design.options.alternative)
     gap = min(design.gaps)
     if gap < -1e-12 or (gap < 1e-12 and design.margin):
@@ -238,8 +238,8 @@ def plan(
     judge = _pass_rates(0.5 if accuracy is None else accuracy)
     old, new = (LabelShift(theta, judge) for theta in (rate, rate + effect))
 
-    def design(null: Null, truth: Array) -> Design:
-        return Design(null, truth, options, alpha, seed)
+    def design(null: Null, truth: Array) -> Scenario:
+        return Scenario(null, truth, options, alpha, seed)
 
     if disagreement is None:
         free = design(Rate(rate), new.joint)
@@ -248,22 +248,22 @@ def plan(
         free = design(Paired(), _pairs(rate, effect, disagreement, judge))
     _check_gap(free, effect)
 
-    ways = {"labels-only": stream_progress(free, 0)}
+    ways = {"labels-only": stream_power(free, 0)}
     unlabeled: dict[str, Callable[[int], int]] = {"labels-only": lambda n: 0}
     if rows:
-        ways |= {each: audit_progress(free, most, each) for each in claims}
+        ways |= {each: audit_power(free, most, each) for each in claims}
         if "population" in claims:
             unlabeled["population"] = lambda n: (most - n) * (accuracy is not None)
     elif accuracy is not None:
         ways["nothing"], unlabeled["nothing"] = (
-            stream_progress(free, ratio),
+            stream_power(free, ratio),
             lambda n: round(n * ratio),
         )
         if disagreement is None:
-            ways["label-shift"] = stream_progress(design(old, new.joint), ratio)
+            ways["label-shift"] = stream_power(design(old, new.joint), ratio)
         if disagreement is None and not margin:
             null, truth = _as_concept_shift(old, 0), _as_concept_shift(old, effect)
-            ways["concept-shift"] = stream_progress(design(null, truth.joint), 0)
+            ways["concept-shift"] = stream_power(design(null, truth.joint), 0)
 
     labels, chances = {}, {}
     for way, progress in ways.items():

@@ -19,7 +19,7 @@ from ..ground.state import Stateful, stored
 from ..rows.batches import Array, Batch, pieces
 from ..rows.inputs import Group
 from .alarms import CONTRADICTED, UNCHECKED, Alarms
-from .budget import OPEN_SHARE, Budget, Look, caveat
+from .budget import OPEN_SHARE, Budget, Inference, caveat
 from .decisions import Decision
 from .doubts import Doubt
 from .estimates import Reading, reading_of
@@ -156,7 +156,7 @@ class Referee(Stateful):
         p_values = np.ones(2)
         if ends is not None:
             reading, spent = self._reading(), self.labeled == budget.size
-            open_ended = Look(_p_values(self.free.log_sides, OPEN_SHARE), ends)
+            open_ended = Inference(_p_values(self.free.log_sides, OPEN_SHARE), ends)
             estimate = reading.new - (reading.old if budget.old else 0.0)
             p_values, ends = budget.look(batch, spent, open_ended, estimate)
             self._measure(ends)

@@ -22,11 +22,11 @@ from ..ground.errors import InputError
 from ..ground.words import counted
 from ..jobs.labelling import Labelling
 from .page_source import PAGE, POLICY
-from .standing import Standing
+from .standing import Status
 from .verdict import edges, estimate_line, evidence_line
 
 # %% ../../nbs/views/page.ipynb #dde77202
-def _gauges(standing: Standing) -> dict[str, Any]:
+def _gauges(standing: Status) -> dict[str, Any]:
     """What the labels say so far. A bar runs between two shares of its track."""
     result, settings = standing.result, standing.settings
     start = -1 if result.is_difference else 0
@@ -43,7 +43,7 @@ def _gauges(standing: Standing) -> dict[str, Any]:
     }
 
 
-def _header(standing: Standing, gauges: dict[str, Any]) -> dict[str, Any]:
+def _header(standing: Status, gauges: dict[str, Any]) -> dict[str, Any]:
     done, left = standing.asked, gauges["left"]
     progress = f"{done:,} of {counted(done + standing.left, standing.noun)}"
     progress += f", {standing.skipped:,} not judged" * bool(standing.skipped)
@@ -77,7 +77,7 @@ class Desk:
         self._gauges: dict[str, Any] = {}
 
     def _standing(self) -> dict[str, Any]:
-        standing = Standing(self.labelling)
+        standing = Status(self.labelling)
         held = self.labelling.deck.is_paired and not (standing.may_stop or self._drawn_at[1])
         now = (standing.asked // PAIRS_A_LOOK, standing.may_stop)
         if not held or now[0] > self._drawn_at[0]:

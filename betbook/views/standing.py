@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Standing', 'Outcome']
+__all__ = ['Status', 'Outcome']
 
 # %% ../../nbs/views/standing.ipynb #905a9955
 import json
@@ -27,7 +27,7 @@ from . import verdict as words
 from .brief import Brief
 
 # %% ../../nbs/views/standing.ipynb #253eadbe
-class Standing:
+class Status:
     """A labelling at one moment. Print it, or read `verdict` and `doubts`."""
 
     def __init__(self, labelling: Labelling) -> None:
@@ -95,7 +95,7 @@ class Standing:
         return CLAIM_SENTENCES[self.settings.claim]
 
 # %% ../../nbs/views/standing.ipynb #54a08ebe
-class Outcome(Standing):
+class Outcome(Status):
     """Where a labelling stands after one run, and what that run did."""
 
     def __init__(self, labelling: Labelling, sitting: Sitting, exchange: Exchange) -> None:

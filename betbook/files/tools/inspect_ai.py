@@ -17,10 +17,10 @@ from ..records import Record, flatten
 from betbook.files.tools.runs import (
     EVERY_SCORE,
     UNFINISHED,
-    Run,
+    ToolRun,
     asked_for,
-    digest,
     is_blank,
+    short_hash,
     table_of_runs,
 )
 from ...ground.errors import InputError
@@ -54,7 +54,7 @@ def _text(content: Any) -> str:
     return str(content or "")
 
 
-def _run(sample: Record, item: str, name: str, request: Request) -> Run:
+def _run(sample: Record, item: str, name: str, request: Request) -> ToolRun:
     scores: Record = {}
     for scorer, score in (sample.get("scores") or {}).items():
         value = None if _grader_failed(score) else score.get("value")
@@ -65,12 +65,12 @@ def _run(sample: Record, item: str, name: str, request: Request) -> Run:
     about["output"] = (sample.get("output") or {}).get("completion")
     about.pop("scores", None)
     if sample.get("error"):
-        return Run(item, dict.fromkeys(scores), about, EVERY_SCORE)
+        return ToolRun(item, dict.fromkeys(scores), about, EVERY_SCORE)
     if sample.get("invalidation"):
-        return Run(item, dict.fromkeys(scores), about, EVERY_SCORE, "had the score withdrawn")
+        return ToolRun(item, dict.fromkeys(scores), about, EVERY_SCORE, "had the score withdrawn")
     lost = [path for path, value in scores.items() if is_blank(value)] if scores else EVERY_SCORE
     graded = {path: value for path, value in scores.items() if path not in lost}
-    return Run(item, graded, about, lost, "got no score from a scorer")
+    return ToolRun(item, graded, about, lost, "got no score from a scorer")
 
 # %% ../../../nbs/files/tools/inspect_ai.ipynb #a1f7493c
 def _early_stops(header: Record) -> list[Record]:
@@ -113,12 +113,12 @@ def is_inspect(document: Any) -> bool:
 def read_inspect(header: Record, samples: Iterable[Record], name: str, request: Request) -> Table:
     """The samples of a log, with a run for each epoch."""
     task, config = header["eval"], header["eval"].get("config") or {}
-    runs, firsts = [], dict[Any, Run]()
+    runs, firsts = [], dict[Any, ToolRun]()
     for sample in samples:
         run = _run(sample, f"{task['task']}/{sample['id']}", name, request)
         first = firsts.setdefault(sample["id"], run)
         if task.get("task_args"):
-            run.former, run.item = run.item, f"{run.item}-{digest(first.about['input'])}"
+            run.former, run.item = run.item, f"{run.item}-{short_hash(first.about['input'])}"
         runs.append(run)
     if not runs:
         raise InputError(f"{name} is an Inspect log with no samples in it.")

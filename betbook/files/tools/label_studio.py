@@ -14,7 +14,7 @@ from typing import Any
 
 from ..columns import Request, Table, folded
 from ..records import Record, flatten
-from .runs import EVERY_SCORE, Run, asked_for, table_of_runs
+from .runs import EVERY_SCORE, ToolRun, asked_for, table_of_runs
 
 # %% ../../../nbs/files/tools/label_studio.ipynb #647e7782
 _CONTROLS = ("choices", "rating", "number", "selected", "taxonomy", "text")
@@ -54,7 +54,7 @@ def is_label_studio(record: Any) -> bool:
     return isinstance(record, dict) and record.keys() >= _FLAT
 
 
-def _task_runs(task: Record, item: str, request: Request) -> Iterator[Run]:
+def _task_runs(task: Record, item: str, request: Request) -> Iterator[ToolRun]:
     annotations = task.get("annotations") or task.get("completions") or []
     done = [one for one in annotations if not (one.get("was_cancelled") or one.get("skipped"))]
     raw = asked_for(task, request)
@@ -68,22 +68,22 @@ def _task_runs(task: Record, item: str, request: Request) -> Iterator[Run]:
     for annotation in done:
         by = annotation.get("completed_by")
         annotator = by.get("email") or by.get("id") if isinstance(by, dict) else by
-        yield Run(item, _entries(annotation), about | {"annotator": annotator})
+        yield ToolRun(item, _entries(annotation), about | {"annotator": annotator})
     if not done:
         skipped = annotations or task.get("cancelled_annotations")
-        yield Run(
+        yield ToolRun(
             item, {}, about, EVERY_SCORE if skipped else (), "got only a cancelled annotation"
         )
 
 
 def read_label_studio(records: Iterable[Record], name: str, request: Request) -> Table:
     """The tasks of an export, with a run for each annotation."""
-    runs: list[Run] = []
+    runs: list[ToolRun] = []
     for number, record in enumerate(records, start=1):
         item = str(record.get("id", number))
         if record.keys() >= _FLAT:
             plain = {key: _plain(value) for key, value in record.items()}
-            runs.append(Run(item, {}, flatten(asked_for(record, request), name) | plain))
+            runs.append(ToolRun(item, {}, flatten(asked_for(record, request), name) | plain))
         else:
             runs.extend(_task_runs(record, item, request))
     # A field of the data must not stand in for a control of its name that nobody has filled in.

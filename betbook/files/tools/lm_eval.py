@@ -14,7 +14,7 @@ from typing import Any
 
 from ..columns import Request, Table, choose_part, folded
 from ..records import Record
-from .runs import Run, digest, is_blank, table_of_runs
+from .runs import ToolRun, is_blank, short_hash, table_of_runs
 from ...ground.errors import InputError
 from ...ground.words import quoted
 
@@ -38,19 +38,19 @@ def _lines(record: Record, name: str) -> list[Record]:
     return [line for task in record["samples"].values() for line in task]
 
 
-def _run(line: Record) -> Run:
+def _run(line: Record) -> ToolRun:
     former = item = f"{line['doc_id']}-{line.get('doc_hash', '')[:8]}".rstrip("-")
     if not line.get("doc_hash") and line.get("doc"):
-        item += f"-{digest(line['doc'])}"
+        item += f"-{short_hash(line['doc'])}"
     numbers = [key for key, value in line.items() if isinstance(value, float)]
     scores = {metric: line.get(metric) for metric in line.get("metrics", numbers)}
     about = {key: value for key, value in line.items() if key not in ("arguments", "resps")}
     lost = [metric for metric, value in scores.items() if is_blank(value)]
-    return Run(item, scores, about, lost, "got no value for a metric", former)
+    return ToolRun(item, scores, about, lost, "got no value for a metric", former)
 
 
-def _by_filter(records: Iterable[Record], name: str) -> dict[str, dict[str, Run]]:
-    filters: dict[str, dict[str, Run]] = defaultdict(dict)
+def _by_filter(records: Iterable[Record], name: str) -> dict[str, dict[str, ToolRun]]:
+    filters: dict[str, dict[str, ToolRun]] = defaultdict(dict)
     times: Counter[str] = Counter()
     for run in (_run(line) for record in records for line in _lines(record, name)):
         times[run.item] += 1
@@ -68,7 +68,7 @@ def read_lm_eval(records: Iterable[Record], name: str, request: Request) -> Tabl
     """One row a document."""
     filters = _by_filter(records, name)
 
-    def with_every_filter(run: Run) -> Run:
+    def with_every_filter(run: ToolRun) -> ToolRun:
         scores, lost = dict(run.scores), list(run.lost)
         for filter_name, runs in filters.items():
             if other := runs.get(run.item):

@@ -15,7 +15,7 @@ from typing import Any
 
 from ..columns import Request, Table, choose_part, folded
 from ..records import Record
-from .runs import EVERY_SCORE, UNFINISHED, Run, asked_for, table_of_runs
+from .runs import EVERY_SCORE, UNFINISHED, ToolRun, asked_for, table_of_runs
 from ...ground.errors import InputError
 
 # %% ../../../nbs/files/tools/openai_evals.ipynb #b9625aee
@@ -29,20 +29,20 @@ def is_openai_evals(record: Any) -> bool:
     return False
 
 
-def _runs(sample: str, events: dict[str, list[Record]], request: Request) -> Iterator[Run]:
+def _runs(sample: str, events: dict[str, list[Record]], request: Request) -> Iterator[ToolRun]:
     about: Record = {"sample_id": sample}
     if events["sampling"]:  # The first is the model's answer, and a later one the grader's.
         about |= {key: events["sampling"][0]["data"].get(key) for key in ("prompt", "sampled")}
     if not (events["match"] or events["metrics"]):
-        yield Run(sample, {}, about, EVERY_SCORE)
+        yield ToolRun(sample, {}, about, EVERY_SCORE)
     for match, metrics in zip_longest(events["match"], events["metrics"], fillvalue=Record()):
         scores = metrics.get("data", {}) | match.get("data", {})
         fields = asked_for((match or metrics) | {"data": None}, request) | about
         fields.pop("data", None)
         if "__invalid__" in metrics.get("data", {}).values():
-            yield Run(sample, {}, fields, EVERY_SCORE, "got no valid choice from the grader")
+            yield ToolRun(sample, {}, fields, EVERY_SCORE, "got no valid choice from the grader")
         else:
-            yield Run(sample, scores | {"data": scores}, fields)
+            yield ToolRun(sample, scores | {"data": scores}, fields)
 
 
 def read_openai_evals(lines: Iterable[Record], name: str, request: Request) -> Table:

@@ -14,7 +14,14 @@ from typing import Any
 
 from ..columns import Request, Table, choose_part, folded
 from ..records import Record
-from .runs import ERROR, EVERY_SCORE, Run, asked_for, digest, table_of_runs
+from betbook.files.tools.runs import (
+    ERROR,
+    EVERY_SCORE,
+    ToolRun,
+    asked_for,
+    short_hash,
+    table_of_runs,
+)
 from ...ground.words import counted
 from ...testing.doubts import DoubtKind
 
@@ -29,7 +36,7 @@ def _name(result: Record, without: set[str]) -> str:
     if without & (about["vars"] or {}).keys():
         about["vars"] = {key: value for key, value in about["vars"].items() if key not in without}
         case = {"assert": _demands(case), "group": result.get("repeatGroupId")}
-    return digest(about if any(about.values()) else case, 16)
+    return short_hash(about if any(about.values()) else case, 16)
 
 
 def _demands(case: Record) -> list[Any]:
@@ -45,7 +52,7 @@ def _items(results: Sequence[Record]) -> Iterator[tuple[str, str]]:
         group = result.get("repeatGroupId")
         first = groups.setdefault(group, variables) if group else variables
         of_runs |= {key for key in variables if key[:1] == "_" or first.get(key) != variables[key]}
-    tests = [(_name(r, of_runs), digest(_demands(r.get("testCase") or {}))) for r in results]
+    tests = [(_name(r, of_runs), short_hash(_demands(r.get("testCase") or {}))) for r in results]
     sharing = Counter(name for name, _ in set(tests))
     for result, (name, demands) in zip(results, tests, strict=True):
         # Assertions enter the name only where they must, so that editing one makes no new item.
@@ -109,7 +116,7 @@ def _scores(result: Record, request: Request) -> Record:
     return {**scores, **result.get(CSV_SCORES, {})}
 
 
-def _run(result: Record, item: str, former: str, request: Request) -> Run:
+def _run(result: Record, item: str, former: str, request: Request) -> ToolRun:
     about = asked_for(result, request) | _about(result) | result.get(CSV_FIELDS, {})
     about["metadata"] = (result.get("testCase") or {}).get("metadata")
     about["output"] = (result.get("response") or {}).get("output")
@@ -117,10 +124,10 @@ def _run(result: Record, item: str, former: str, request: Request) -> Run:
         about["human"] = rating
     scores = _scores(result, request)
     if _is_error(result):
-        return Run(item, scores, about, EVERY_SCORE, ERROR, former)
+        return ToolRun(item, scores, about, EVERY_SCORE, ERROR, former)
     lost = [path for path, value in scores.items() if value is None]
     lost = lost if _grader_failed(result.get("gradingResult") or {}) else []
-    return Run(item, scores, about, lost, "ended in an error of the grader", former)
+    return ToolRun(item, scores, about, lost, "ended in an error of the grader", former)
 
 # %% ../../../nbs/files/tools/promptfoo.ipynb #496bb850
 MIXED_GRADES = DoubtKind(

@@ -4,7 +4,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['ITEM', 'FORMER_ITEM', 'EVERY_SCORE', 'ERROR', 'UNFINISHED', 'Run', 'digest', 'is_blank', 'asked_for', 'table_of_runs']
+__all__ = ['ITEM', 'FORMER_ITEM', 'EVERY_SCORE', 'ERROR', 'UNFINISHED', 'ToolRun', 'short_hash', 'is_blank', 'asked_for',
+           'table_of_runs']
 
 # %% ../../../nbs/files/tools/runs.ipynb #19a6b47f
 import hashlib
@@ -36,7 +37,7 @@ UNFINISHED = DoubtKind(
 
 
 @dataclass
-class Run:
+class ToolRun:
     """One attempt at an item, or one person's grades for it."""
 
     item: str
@@ -47,7 +48,7 @@ class Run:
     former: str | None = None  # Another name that a saved state may know its item by.
 
 
-def digest(value: Any, length: int = 8) -> str:
+def short_hash(value: Any, length: int = 8) -> str:
     """A short name for a JSON value."""
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:length]
 
@@ -63,7 +64,7 @@ def asked_for(record: Record, request: Request) -> Record:
     return {key: value for key, value in record.items() if key.casefold() in roots}
 
 # %% ../../../nbs/files/tools/runs.ipynb #b73a420c
-def _flat_runs(name: str, runs: Sequence[Run], id: str) -> list[Record]:
+def _flat_runs(name: str, runs: Sequence[ToolRun], id: str) -> list[Record]:
     scores = [flatten(run.scores, name) for run in runs]
     paths = dict.fromkeys(path for flat in scores for path in flat)
     renamed = any(run.former not in (None, run.item) for run in runs)
@@ -104,7 +105,7 @@ def _row_an_item(rows: list[Record], id: str) -> list[Record]:
     ]
 
 
-def table_of_runs(name: str, runs: Sequence[Run], request: Request, id: str = ITEM) -> Table:
+def table_of_runs(name: str, runs: Sequence[ToolRun], request: Request, id: str = ITEM) -> Table:
     """The requested columns of `runs`, and the column `id`, which names their items."""
     rows = _flat_runs(name, runs, id)
     if not request.each_run:

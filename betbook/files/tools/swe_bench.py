@@ -13,7 +13,7 @@ from typing import Any
 
 from ..columns import Request, Table, choose_part
 from ..records import Record
-from .runs import EVERY_SCORE, Run, digest, table_of_runs
+from .runs import EVERY_SCORE, ToolRun, short_hash, table_of_runs
 from ...ground.errors import InputError
 
 # %% ../../../nbs/files/tools/swe_bench.ipynb #a1d85e8c
@@ -57,12 +57,12 @@ def _statuses(report: Record) -> dict[str, str]:
     return statuses
 
 
-def _run(item: str, status: str, instance: str | None) -> Run:
+def _run(item: str, status: str, instance: str | None) -> ToolRun:
     resolved = None if status in _LOSSES else status == "resolved"
     scores = dict.fromkeys(["resolved", "resolved_ids", "resolved_instances"], resolved)
     lost = EVERY_SCORE if resolved is None else ()
     about = {"instance_id": instance, "status": status}
-    return Run(item, scores, about, lost, _LOSSES.get(status, ""))
+    return ToolRun(item, scores, about, lost, _LOSSES.get(status, ""))
 
 # %% ../../../nbs/files/tools/swe_bench.ipynb #4a9e4943
 SPLITS = {"verified": 500, "lite": 300, "full": 2294, "multilingual": 300}
@@ -93,7 +93,7 @@ def read_swe_bench(reports: Iterable[Record], name: str, request: Request) -> Ta
     if not is_whole:
         rest = range(len(runs), _size(name, request.select, len(runs)))
         runs += [_run(f"unnamed {number}", "unresolved", None) for number in rest]
-    runs.sort(key=lambda run: digest(run.item))  # The lists are in the order of the outcome.
+    runs.sort(key=lambda run: short_hash(run.item))  # The lists are in the order of the outcome.
     table = table_of_runs(name, runs, request)
     if is_whole:
         return replace(table, absent=max(int(report.get("total_instances") or 0) - len(runs), 0))
