@@ -222,7 +222,7 @@ def history_of(brief: Brief, rounds: Rounds) -> "pd.DataFrame":
 
     looks = looks_at(brief, rounds)
     ends = np.flatnonzero(np.diff(looks.rounds, append=len(rounds.rounds)))
-    measures = [measured(brief, rounds, looks, end) for end in ends]
+    measures = [measured(brief, rounds, looks, end) for end in ends.tolist()]
     latest = np.array(measures)[np.searchsorted(ends, np.arange(len(looks.rounds)), "right") - 1]
     columns = (looks.answers, len(rounds.sides) - looks.answers, looks.log_wealth, True, *latest.T)
     table = pd.DataFrame(dict(zip(HISTORY, columns, strict=True)))
