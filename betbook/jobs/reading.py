@@ -25,7 +25,7 @@ from ..files.keys import conditions, found, passing, plain
 from ..files.ledger import FileLedger
 from ..files.merging import alike, items_of
 from ..files.pairs import pair_rows
-from ..files.rows import NAMES_OF_ITEMS, Names, read_rows, several
+from ..files.rows import NAMES_OF_ITEMS, OneOrMore, read_rows, several
 from ..files.values import Reading
 from ..ground.storage import path_from
 from ..ground.words import quoted
@@ -135,8 +135,8 @@ def read_systems(
     id: str | None = None,
     find_id: bool = False,
     all_new: bool = False,
-    carry: Names | re.Pattern[str] = (),
-    reference_carry: Names | re.Pattern[str] | None = None,
+    carry: OneOrMore | re.Pattern[str] = (),
+    reference_carry: OneOrMore | re.Pattern[str] | None = None,
     **more: Any,
 ) -> tuple[Rows, Rows | None]:
     """The new system's items, or the pairs, and the items of an unpaired reference.
