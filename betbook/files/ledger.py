@@ -231,6 +231,15 @@ def _ambiguous(rows: str, earlier: str | None) -> InputError:
     )
 
 
+def _read_otherwise(name: str | None) -> InputError:
+    return InputError(
+        f"This test cannot go on with {_shown(name)}. It began on a plain table without ids, where "
+        "every line, repeat and error was a row. This file is read as a tool's log, with one row "
+        "for each item, and nothing says which were counted. Start a new --state on it, at the "
+        "price of a second chance of a false alarm. With --all-new, old items would count twice."
+    )
+
+
 @dataclass
 class FileLedger:
     """The rows counted so far, known by the files that they came in."""
@@ -261,7 +270,12 @@ class FileLedger:
                 self._record(marks[own], name, None)
                 new, late = np.ones(own.sum(), bool), np.zeros(own.sum(), bool)
             else:
-                new, late = self._admit_file(marks[own], name, intake)
+                try:
+                    new, late = self._admit_file(marks[own], name, intake)
+                except InputError as error:
+                    if rows.ids is None:
+                        raise
+                    raise _read_otherwise(name) from error
             intake.is_late[own] = late & uses_late & ~new
             intake.take[own] = new | intake.is_late[own]
             intake.added += int(new.sum())
