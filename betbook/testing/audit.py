@@ -27,6 +27,7 @@ from .audit_draws import Draws
 from betbook.testing.audit_inputs import (
     Answers,
     read_answers,
+    read_judge,
     read_positions,
     read_ranges,
     sides_of,
@@ -74,7 +75,7 @@ class Audit:
     ) -> None:
         settings = (claim, alpha, alternative, seed, learner, budget, margin, bool(equal_chances))
         self._ask(Brief(null, *settings))
-        coded = self._encoder.batch(None, None, x).x_unlabeled[0]
+        coded = read_judge(x, y, self._encoder)
         known = np.empty((0, 2 if self._pairs else 1))
         if y is not None:
             known = read_answers(y, None if x is None else len(coded), self._pairs)
