@@ -68,10 +68,14 @@ def add_command(commands: Any) -> None:
         "%(prog)s FILE... --predictor COL (--rate P | --reference FILE [--pair-on COL]) "
         "--state FILE [options]"
     )
-    label.epilog = (
-        "It opens a page to label on, unless a sheet or one of the answer's flags is given. "
-        "Exit status: 0 it ran; 1 --gate or --require is not met; 2 bad input."
-    )
+    label.description = f"""{label.description}
+
+  betbook label new.csv --predictor judge --rate 0.7 --state audit.json
+  betbook label new.csv --predictor judge --reference old.csv --pair-on id \\
+      --state pair.json --next 50 --sheet next.xlsx
+
+It opens a page, unless a sheet or one of the answer's flags is given."""
+    label.epilog = "Exit status: 0 it ran; 1 --gate or --require is not met; 2 bad input."
     groups = add_flags(label, AuditSettings, Sources, Sitting, without=NOT_FOR_AUDITS)
     add = groups[LABELLING].add_argument
     add("--port", type=int, metavar="P", help="of the page, on 127.0.0.1 (default: a free one)")

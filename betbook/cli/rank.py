@@ -27,5 +27,9 @@ def _rank(flags: Namespace) -> int:
 def add_command(commands: Any) -> None:
     rank = command(commands, "rank", _rank, "Rank many systems, with one chance of error for all.")
     rank.usage = "%(prog)s FILE... --label COL [--system COL] [options]"
+    rank.description = f"""{rank.description}
+
+  betbook rank runs.csv --system model --pair-on id --label human --final
+  betbook rank a.csv b.csv c.csv --label human --predictor judge"""
     rank.epilog = "Exit status: 0 it ran; 2 bad input."
     add_json(add_flags(rank, *RANK_FLAGS, without=NOT_FOR_RANK)[ANSWER])

@@ -160,7 +160,8 @@ class Flags:
 
 def declared(*classes: type[Flags]) -> dict[str, Flag]:
     """The flags of `classes`, by name and in the order of `--help`."""
-    found = [(each.name, each.metadata["flag"]) for cls in classes for each in fields(cls)]
+    latest = {each.name: each.metadata["flag"] for cls in classes for each in fields(cls)}
+    found = list(latest.items())  # A later class may give a flag a meaning of its own.
     first = ("files", "rate", "reference", "pair_on", "require")
     found.sort(key=lambda item: (GROUPS.index(item[1].group), (*first, item[0]).index(item[0])))
     return dict(found)

@@ -13,13 +13,13 @@ from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
-from .corrections import CORRECTED
 
 from ..files.items import Rows
 from ..files.streams import display_name
 from ..ground.storage import locked, write_atomically
 from ..ground.words import counted, listed, quoted
 from .compare import check_outputs
+from .corrections import CORRECTED
 from .flags import check_keywords, refuse, takes_flags
 from .losses import LOST_LABELS
 from .rank_settings import NOT_FOR_RANK, RANK_FLAGS, RankSettings, RankSources
@@ -65,9 +65,9 @@ def _advice(season: Season, lineup: Lineup) -> Iterator[str]:
     entrants = season.entrants
     if not lineup.shared:
         yield (
-            "The systems share no item, so only intervals that do not overlap put them in order. "
-            "If they were run on the same items, name that column with --pair-on: that needs fewer "
-            "labels."
+            "No item was matched across systems, so only intervals that do not overlap put them in "
+            "order. If they were run on the same items, name that column with --pair-on: that "
+            "needs fewer labels."
         )
     elif lacking := [name for name, own in entrants.items() if len(own.items) < len(lineup.items)]:
         yield (

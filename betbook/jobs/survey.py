@@ -26,6 +26,7 @@ from ..files.rows import read_rows
 from ..files.streams import display_name, opened
 from ..files.tables import load_table
 from ..ground.errors import InputError
+from ..ground.words import quoted
 from .flags import spelled
 
 # %% ../../nbs/jobs/survey.ipynb #f115d856
@@ -129,6 +130,15 @@ def _words(path: str, flags: dict[str, Any]) -> list[str]:
     return [*words, "--rate", "0.5"]
 
 
+def _caution(flags: dict[str, Any]) -> Iterator[str]:
+    label = flags.get("label", "")
+    if _JUDGES(folded(label)) and not _PEOPLE(folded(label)):
+        yield (
+            f"The command below trusts {quoted(label)}. If that is a judge's verdict, make it the "
+            "--predictor of `betbook label`, which needs only a few labels of your own."
+        )
+
+
 def _runs(path: str, flags: dict[str, Any]) -> bool:
     arguments = {("predictors" if name == "predictor" else name): v for name, v in flags.items()}
     with suppress(InputError):
@@ -179,6 +189,8 @@ def _survey(path: str, copy: str, request: Request) -> Survey:
     given["columns"] = ",".join(request.names or ()) or None
     given = {name: value for name, value in given.items() if value is not None}
     guesses = (given | flags for flags in _guesses(columns, len(table.sample)))
+    best = next((flags for flags in guesses if _runs(copy, flags)), {})
+    warnings += _caution(best)
     return Survey(
         display_name(path),
         table.tool,
@@ -189,7 +201,7 @@ def _survey(path: str, copy: str, request: Request) -> Survey:
         len(table.sample),
         columns,
         [warning.replace(table.name, display_name(path)) for warning in warnings],
-        next((_words(path, flags) for flags in guesses if _runs(copy, flags)), None),
+        _words(path, best) if best else None,
     )
 
 

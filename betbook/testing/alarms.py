@@ -6,10 +6,9 @@ __all__ = ['EXACT_REFERENCE', 'NOT_RANDOM', 'REUSED', 'REFERENCE_NOT_RANDOM', 'N
            'CONTRADICTION_WARNING', 'Alarms']
 
 # %% ../../nbs/testing/alarms.ipynb #8c29dc9a
+from ..bets.checks import check_against_law, check_against_reference
 from ..bets.reuse import ReuseCheck
 from ..bets.sampling import SamplingCheck
-
-from ..bets.checks import check_against_law, check_against_reference
 from ..ground.state import Stateful, stored
 from ..ground.words import quoted
 from ..rows.batches import Batch
@@ -20,7 +19,8 @@ from .methods import Question
 EXACT_REFERENCE = DoubtKind("exact-reference", EXACT_WARNING, "Leave out `exact=True`.")
 NOT_RANDOM = DoubtKind(
     "labels-not-random",
-    "Labeled and unlabeled rows differ in X, so the labels are not a random sample of the rows.",
+    "Labeled and unlabeled rows differ in X, the predictor, so the labels are not a random sample "
+    "of the rows.",
     "No verdict or interval here can be trusted until they are. `betbook label`, or `Audit` in "
     "Python, chooses the rows for you, and can use the labels that you have.",
 )

@@ -162,9 +162,10 @@ def _rounded(labels: int | None, most: int) -> int | None:
 
 
 def _too_small(gap: float) -> InputError:
+    cause = f"an effect of {gap:g} would take over {MOST_LABELS:,} labels to find"
     return InputError(
-        f"an effect of {gap:g} would take over {MOST_LABELS:,} labels to find; "
-        "give the smallest change that would matter to you, or a margin"
+        f"{cause if gap else 'a plan needs an effect other than 0'}; "
+        "give as the effect the smallest change that would matter to you, or give a margin"
     )
 
 

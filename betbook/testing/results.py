@@ -146,7 +146,8 @@ class Result:
 
 def format_estimate(estimate: float, interval: tuple[float, float], signed: bool) -> list[str]:
     "An estimate and its interval's ends, with decimals enough to tell them apart."
-    decimals = max(3, 1 - math.floor(math.log10(max(interval[1] - interval[0], 1e-9))))
+    width = interval[1] - interval[0]
+    decimals = max(3, 1 - math.floor(math.log10(max(width, 1e-9)))) if width else 3
     return [f"{value:{'+' * signed}.{decimals}f}" for value in (estimate, *interval)]
 
 

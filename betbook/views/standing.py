@@ -156,7 +156,9 @@ class Outcome(Status):
 
     def _advice(self) -> str:
         if self.may_stop:
-            spent = "Nothing is left to label. " * (not self.left)
+            is_cut_short = self.labeled + self.skipped + self.ties < self.labelling.audit.size
+            why = "The budget is spent. " if is_cut_short else "Nothing is left to label. "
+            spent = why * (not self.left)
             return f"{spent}You may stop." + " Mind the warnings." * self.in_doubt
         text = "Label on."
         if self.forecast:

@@ -146,6 +146,8 @@ class Summary(Comparison):
         labels = progress.difference if progress.settings.pair_on else progress.new
         # Labels that have all agreed so far would still vary if the rate moved by `gap`.
         variance = max(labels.variance, gap * (1 - gap))
+        if (rate := progress.settings.rate) and labels.squares == labels.total:
+            variance = max(variance, rate * (1 - rate))  # As labels of 0 and 1 vary near the bar.
         if progress.reference:
             variance += progress.old.variance
         needed = more_labels(gap, variance, 0.0, labels.count, self.result.alpha) or 10**12

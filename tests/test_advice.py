@@ -1,0 +1,100 @@
+"""What the commands tell a user to do next must be true of their case."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from test_cli import HALF, refusal, run
+
+import betbook as bb
+
+HERE = Path(__file__).parent
+LABEL = ["label", "a.csv", "--predictor", "judge", "--rate", "0.7", "--state", "s.json"]
+
+
+@pytest.fixture(autouse=True)
+def judged(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rows = pd.DataFrame({"id": range(60), "answer": "text", "judge": ["yes", "no"] * 30})
+    rows.to_csv("a.csv", index=False)
+    return rows
+
+
+@pytest.mark.parametrize(
+    ("state", "file", "label"),
+    [
+        ("openai-evals", "openai-evals/new.jsonl", "data.correct"),
+        ("promptfoo-repeats", "promptfoo-csv/repeat5.csv", "Status"),
+        ("promptfoo-errors", "promptfoo-csv/errors.csv", "Score"),
+    ],
+)
+def test_a_state_that_counted_a_log_by_its_lines_asks_for_a_new_one(state, file, label):
+    stored = HERE / "fixtures" / "state" / "tools" / f"{state}.json"
+    shutil.copy(stored, "s.json")
+    flags = (shutil.copy(HERE / "cases" / file, "."), "--label", label, *HALF, "--state")
+    said = refusal(*flags, "s.json")
+    assert "Start a new --state" in said and "say --all-new" not in said
+    assert Path("s.json").read_bytes() == stored.read_bytes()
+    assert run("test", *flags, "fresh.json")[0] == 0
+
+
+def test_the_help_of_label_says_that_labels_is_a_sheet():
+    assert "read a filled sheet back" in run("label", "--help")[1]
+    assert "joined by id" in run("test", "--help")[1]
+
+
+def test_columns_does_not_pass_a_judge_off_as_a_label(judged):
+    def warnings():
+        return json.loads(run("columns", "a.csv", "--json")[1])["files"][0]["warnings"]
+
+    assert "`betbook label`" in warnings()[0]
+    judged.assign(human=["yes", "no", ""] * 20).to_csv("a.csv", index=False)
+    assert not warnings()
+
+
+def test_labels_known_beforehand_are_not_called_none(judged):
+    judged.assign(human=["yes", "no", ""] * 20).to_csv("a.csv", index=False)
+    assert "labels on rows drawn at random" in run(*LABEL, "--label", "human", "--status")[1]
+
+
+def test_a_spent_budget_is_not_called_the_end_of_the_rows():
+    run(*LABEL, "--budget", 4, "--next", 4, "--sheet", "next.csv")
+    pd.read_csv("next.csv").assign(label="yes").to_csv("next.csv", index=False)
+    assert "The budget is spent." in run(*LABEL, "--budget", 4, "--labels", "next.csv")[1]
+
+
+def test_the_labels_for_a_change_do_not_shrink_because_all_so_far_agree():
+    def advice(labels):
+        said = repr(bb.compare(pd.DataFrame({"ok": labels}), label="ok", rate=0.5))
+        return " ".join(said.split()).split("would take roughly ")[1].split()[0]
+
+    assert advice([0] * 20) == advice([0, 1] * 10)
+
+
+def test_a_plan_with_no_effect_asks_for_one():
+    assert "needs an effect" in run("plan", "--rate", 0.7)[2]
+
+
+def test_systems_that_were_not_matched_are_not_said_to_differ_in_their_items():
+    rows = pd.DataFrame({"model": ["a", "b"] * 20, "ok": [1, 0, 0, 1] * 10})
+    assert "No item was matched" in bb.rank(rows, system="model", label="ok").warnings[0]
+
+
+def test_an_audit_names_its_own_argument():
+    with pytest.raises(bb.InputError, match=r"^x\[1\] is nan"):
+        bb.Audit(bb.Rate(0.5), pd.Series(["yes", None]))
+
+
+def test_an_audit_refuses_known_labels_in_another_order():
+    x, y = pd.Series([1, 0, 1], index=[2, 0, 1]), pd.Series([0, np.nan, np.nan])
+    with pytest.raises(bb.InputError, match="two orders"):
+        bb.Audit(bb.Rate(0.5), x, y=y)
+    assert sorted(bb.Audit(bb.Rate(0.5), x, y=y.loc[x.index]).next(3)) == [0, 2]
+
+
+def test_an_exact_rate_prints_with_few_decimals():
+    result = bb.Audit(bb.Rate(0.5), [1, 1, 0, 1], claim="these-rows", y=[1, 1, 0, 1]).result
+    assert "0.750 " in str(result)
