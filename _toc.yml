@@ -214,6 +214,7 @@ parts:
               - file: nbs/jobs/late
               - file: nbs/jobs/late_set
               - file: nbs/jobs/losses
+              - file: nbs/jobs/corrections
               - file: nbs/jobs/judge
               - file: nbs/jobs/answer
               - file: nbs/jobs/state_file

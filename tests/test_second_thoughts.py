@@ -60,3 +60,63 @@ def test_a_margin_on_a_scale_is_also_given_as_a_score():
     stars = pd.DataFrame({"stars": [3, 4] * 50})
     answer = bb.compare(stars, label="stars", scale=(1, 5), rate=0.75, margin=0.3)
     assert "at most 0.3 (as a score, 1.2) below" in str(answer)
+
+
+def rows(ones, zeros, blanks=900):
+    labels = np.repeat([1, 0, np.nan], [ones, zeros, blanks])
+    return pd.DataFrame({"id": range(len(labels)), "human": labels})
+
+
+def compared(frame, **flags):
+    return bb.compare(frame, label="human", state="state.json", **({"rate": 0.7} | flags))
+
+
+@pytest.mark.parametrize(
+    "flags", [{}, {"final": True}, {"budget": 150}, {"cluster": "id"}, {"predictor": "judge"}]
+)
+def test_a_verdict_is_in_doubt_if_corrected_labels_do_not_give_it(flags):
+    frame, flags = rows(92, 8).eval("judge = id % 2"), flags | {"require": "higher"}
+    assert compared(frame, **flags).passed
+    assert compared(graded(frame, [0], 0), **flags).passed
+    corrected = compared(graded(frame, range(40), 0), **flags)
+    assert "labels-corrected" in codes(corrected) and not corrected.passed
+    assert "labels-corrected" in codes(compared(frame[50:], **flags))
+
+
+def test_corrections_of_the_old_system_count_too():
+    new, old = rows(90, 10), rows(70, 30)
+    flags = {"rate": None, "pair_on": "id", "require": "higher"}
+    assert compared(new, reference=old, **flags).passed
+    assert not compared(new, reference=graded(old, range(70, 88), 1), **flags).passed
+
+
+def test_corrections_before_the_verdict_are_not_forgotten():
+    assert not compared(rows(78, 22)).result.rejected
+    compared(graded(rows(78, 22), range(30), 0))
+    later = compared(rows(45, 5, 0).eval("id = id + 1000"))
+    assert later.result.rejected and codes(later) == {"labels-corrected"}
+
+
+def test_corrections_that_come_alone_raise_the_doubt_until_they_are_undone():
+    frame = rows(92, 8)
+    compared(frame)
+    assert codes(compared(graded(frame, range(4), 0)[:50])) == {"labels-corrected"}
+    assert not compared(frame).doubts
+
+
+def test_a_slice_is_in_doubt_if_its_labels_were_corrected():
+    frame = rows(380, 20, 2000).assign(topic=lambda f: np.where(f["id"] % 4, "art", "law"))
+    flags = {"by": "topic", "margin": 0.05, "require": "non-inferior"}
+    assert compared(frame, **flags).passed
+    corrected = compared(graded(frame, range(0, 160, 4), 0), **flags)
+    assert not corrected.passed and corrected.doubts[0].message.startswith("Within 'law'")
+
+
+def test_a_rerun_keeps_the_doubt_about_a_slice():
+    rng = np.random.default_rng(0)
+    judge, is_law = rng.random(4000) < 0.5, np.arange(4000) % 2 == 0
+    is_labeled = (judge == is_law) & (rng.random(4000) < 0.2)
+    human, topic = np.where(is_labeled, judge, np.nan), np.where(is_law, "law", "art")
+    pd.DataFrame({"human": human, "judge": judge, "topic": topic}).to_csv("a.csv", index=False)
+    for _ in range(2):
+        assert "labels-not-random" in codes(compared("a.csv", predictor="judge", by="topic"))

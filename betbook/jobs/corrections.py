@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['CORRECTED']
+__all__ = ['CORRECTED', 'goes_against', 'is_large']
 
 # %% ../../nbs/jobs/corrections.ipynb #6ce1577e
 from ..testing.doubts import DoubtKind
@@ -15,3 +15,15 @@ CORRECTED = DoubtKind(
     "Labels have changed since they were counted, and the answer rests on their first values.",
     "Start a new --state on the corrected file.",
 )
+
+# %% ../../nbs/jobs/corrections.ipynb #752b9c47
+def goes_against(verdict: str, alternative: str, move: float) -> bool:
+    """Whether a `move` in the sum of the labels weakens `verdict`."""
+    sought = {"greater": 1, "less": -1}.get(alternative, 0) if verdict == "non-inferior" else 0
+    side = {"higher": 1, "lower": -1}.get(verdict, sought)
+    return abs(move) > 1e-6 and side * move <= 0
+
+
+def is_large(move: float, count: int, variance: float) -> bool:
+    """Whether a `move` in the sum of `count` labels is more than half its standard error."""
+    return move**2 > count * variance / 4 + 1e-9

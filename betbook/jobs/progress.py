@@ -24,6 +24,7 @@ from ..files.values import Reading
 from ..ground.errors import InputError
 from ..ground.state import pack, unpack
 from ..ground.words import counted
+from .corrections import CORRECTED, goes_against, is_large
 from .flags import declared
 from .judge import agreements
 from .losses import Losses
@@ -206,13 +207,18 @@ class Progress:
             test=self.test,
             feed=bet,
         )
-        if not take.any():
-            return intake
-        if self.late:
-            self.late.add(rows, take, is_late, self.rows, old, bet)
-        rows = rows if take.all() else rows[take]
-        if not self.late:
-            bet(self.test, rows)
+        if take.any():
+            fresh = rows if take.all() else rows[take]
+            if self.late:
+                self.late.add(rows, take, is_late, self.rows, old, bet)
+            else:
+                bet(self.test, fresh)
+            self._count(fresh, intake, keep_order)
+        if not (take.all() or intake.doubts):  # Grown clusters have a doubt of their own.
+            self._check_corrections(rows, intake, keep_order)
+        return intake
+
+    def _count(self, rows: Rows, intake: Intake, keep_order: bool) -> None:
         self.agreement.add(agreements(rows))
         y = rows.y
         self.new.add(y if y.ndim == 1 else y[:, 0])
@@ -223,7 +229,23 @@ class Progress:
             intake.notices.append(SORTED_WARNING)
             self.doubts.append(SORTED_STREAM())
         self.readings = dict(rows.readings)
-        return intake
+
+    def _check_corrections(self, rows: Rows, intake: Intake, keep_order: bool) -> None:
+        """Raise a doubt if the answer rests on labels that `rows` no longer have."""
+        y, result = rows.y, self.result
+        tally, total = (self.new, y.sum()) if y.ndim == 1 else (self.difference, y.sum(0) @ [1, -1])
+        is_whole, move = (len(rows), len(y)) == (self.rows, tally.count), float(total - tally.total)
+        if is_whole and result.rejected:
+            if outdated := goes_against(result.verdict, self.settings.alternative, move):
+                feed(again := self.settings.test_of(self.test.null, len(y)), rows, keep_order)
+                outdated = again.result.verdict != result.verdict
+        else:
+            changed = min(intake.changed, int((rows.is_labeled & ~intake.take).sum()))
+            move = move if is_whole and changed else changed
+            outdated = is_large(move, tally.count, tally.variance)
+        if outdated or is_whole:
+            self.doubts = [doubt for doubt in self.doubts if doubt.code != CORRECTED.code]
+            self.doubts += [CORRECTED()] * outdated
 
     def _check_late(self, rows: Rows, intake: Intake, is_all: bool) -> None:
         """Hold late labels to the sampling check, or count those that cannot be used."""
@@ -258,7 +280,8 @@ class Progress:
     def _note(self, doubts: list[Doubt], is_all: bool) -> None:
         """Keep today's doubts. A file of all the rows clears the others, if nothing is decided."""
         codes, clears = {doubt.code for doubt in doubts}, is_all and not self.result.rejected
-        kept = (d for d in self.doubts if d in (SORTED_STREAM(), NOT_RANDOM()) or not clears)
+        lasting = (SORTED_STREAM.code, NOT_RANDOM.code, CORRECTED.code)
+        kept = (d for d in self.doubts if d.code in lasting or not clears)
         self.doubts = [*dict.fromkeys([*(d for d in kept if d.code not in codes), *doubts])]
 
 # %% ../../nbs/jobs/progress.ipynb #12649ef4

@@ -17,6 +17,7 @@ from ..files.ledger import IdLedger, Intake
 from ..files.pairs import split_rows
 from ..ground.errors import InputError
 from ..ground.words import listed, quoted
+from .corrections import CORRECTED
 from .losses import LOST_LABELS
 from .progress import Progress, looks_chosen
 from .settings import MOST_SLICES, Look, Settings
@@ -129,7 +130,7 @@ def slice_standings(whole: Progress) -> tuple[Slice, ...]:
 
 # %% ../../nbs/jobs/slices.ipynb #b4eca5fc
 def slice_doubts(whole: Progress, slices: Sequence[Slice]) -> Iterator[Doubt]:
-    """The doubt about the slices whose verdict rests on labels that were lost."""
+    """The doubts about the slices whose verdict rests on labels that were lost or corrected."""
 
     def survives(own: Slice) -> bool:
         part = whole.slices[own.name]
@@ -143,3 +144,6 @@ def slice_doubts(whole: Progress, slices: Sequence[Slice]) -> Iterator[Doubt]:
             f"Labels were lost within {listed(fragile)}, and the verdict there does not survive "
             f"their worst case. {LOST_LABELS.cure}"
         )
+    decided = {own.name: whole.slices[own.name] for own in slices if own.verdict != "undecided"}
+    if stale := [name for name, part in decided.items() if part and CORRECTED() in part.doubts]:
+        yield CORRECTED(f"Within {listed(stale)}: {CORRECTED().message}")
