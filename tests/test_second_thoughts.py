@@ -79,8 +79,9 @@ def test_a_verdict_is_in_doubt_if_corrected_labels_do_not_give_it(flags):
     assert compared(frame, **flags).passed
     assert compared(graded(frame, [0], 0), **flags).passed
     corrected = compared(graded(frame, range(40), 0), **flags)
-    assert "labels-corrected" in codes(corrected) and not corrected.passed
-    assert "labels-corrected" in codes(compared(frame[50:], **flags))
+    code = "grown-clusters" if "cluster" in flags else "labels-corrected"
+    assert codes(corrected) == {code} and not corrected.passed
+    assert code in codes(compared(frame[50:], **flags))
 
 
 def test_corrections_of_the_old_system_count_too():
