@@ -4,16 +4,16 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['as_html', 'definitions', 'Brief']
+__all__ = ['as_html', 'definitions', 'TextTable', 'Brief']
 
 # %% ../../nbs/views/brief.ipynb #9bffbeb6
 import textwrap
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
 
 from ..ground.words import printable
-from .table import TextTable
 
 # %% ../../nbs/views/brief.ipynb #6a19cbbf
 def as_html(text: str) -> str:
@@ -31,7 +31,46 @@ def definitions(facts: Iterable[tuple[str, str]]) -> str:
     )
     return f'<dl style="display: grid; grid-template-columns: 7em 1fr; gap: .4em 1em">{rows}</dl>'
 
+# %% ../../nbs/views/brief.ipynb #49d790d0
+def _width(text: str) -> int:
+    wide = sum(unicodedata.east_asian_width(char) in "WF" for char in text)
+    return len(text) + wide - sum(unicodedata.combining(char) > 0 for char in text)
 
+
+@dataclass(frozen=True)
+class TextTable:
+    """Rows of text, the header first. `align` has a `<` or a `>` for each column."""
+
+    rows: Sequence[Sequence[str]]
+    align: str
+
+    def lines(self) -> list[str]:
+        """The lines for a terminal."""
+        rows = [[printable(cell) for cell in row] for row in self.rows]
+        widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+
+        def padded(cell: str, side: str, width: int) -> str:
+            return f"{cell:{side}{width - _width(cell) + len(cell)}}"
+
+        return [("  " + "  ".join(map(padded, row, self.align, widths))).rstrip() for row in rows]
+
+    def html(self) -> str:
+        """The same as HTML, which scrolls by itself on a narrow screen."""
+        sides = ["left" if side == "<" else "right; white-space: nowrap" for side in self.align]
+        style = "padding: .2em .5em; border-bottom: 1px solid #8884; text-align:"
+        rows = (
+            "".join(
+                f'<{tag} style="{style} {side}"><bdi>{as_html(cell)}</bdi></{tag}>'
+                for cell, side in zip(row, sides, strict=True)
+            )
+            for row, tag in zip(self.rows, ["th"] + ["td"] * len(self.rows), strict=False)
+        )
+        return (
+            '<div style="overflow-x: auto; overflow-wrap: normal; margin: 1em 0"><table style='
+            f'"border-collapse: collapse"><tr>{"</tr><tr>".join(rows)}</tr></table></div>'
+        )
+
+# %% ../../nbs/views/brief.ipynb #9383a4dd
 @dataclass(frozen=True)
 class Brief:
     """An answer in words."""

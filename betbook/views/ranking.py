@@ -15,8 +15,7 @@ from ..ground.words import counted, listed, quoted
 from ..jobs.flags import declared
 from ..jobs.rank_settings import RankSettings
 from ..jobs.ranking import Ranking
-from .brief import Brief, definitions
-from .table import TextTable
+from .brief import Brief, TextTable, definitions
 from .verdict import doubt_fields
 
 # %% ../../nbs/views/ranking.ipynb #1ac96b27

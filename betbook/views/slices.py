@@ -15,8 +15,7 @@ import pandas as pd
 from ..ground.words import counted, listed, quoted
 from ..jobs.settings import Settings
 from ..jobs.slices import Slice
-from .brief import Brief
-from .table import TextTable
+from .brief import Brief, TextTable
 from .verdict import edges
 
 # %% ../../nbs/views/slices.ipynb #f18a29c8
