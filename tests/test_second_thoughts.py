@@ -6,6 +6,7 @@ import pytest
 from test_rank import LONG, board, codes
 
 import betbook as bb
+from betbook.jobs.label import label
 
 
 @pytest.fixture(autouse=True)
@@ -17,8 +18,8 @@ def ranked(frame, **flags):
     return bb.rank(frame, **LONG, pair_on="id", state="state.json", **flags)
 
 
-def graded(frame, rows, label):
-    return frame.assign(human=frame["human"].mask(frame.index.isin(rows), label))
+def graded(frame, rows, value):
+    return frame.assign(human=frame["human"].mask(frame.index.isin(rows), value))
 
 
 @pytest.mark.parametrize("flags", [{}, {"predictor": "judge"}])
@@ -121,3 +122,9 @@ def test_a_rerun_keeps_the_doubt_about_a_slice():
     pd.DataFrame({"human": human, "judge": judge, "topic": topic}).to_csv("a.csv", index=False)
     for _ in range(2):
         assert "labels-not-random" in codes(compared("a.csv", predictor="judge", by="topic"))
+
+
+def test_labels_that_are_written_out_come_with_a_warning_against_testing_them():
+    rows(5, 5, 90).to_csv("a.csv", index=False)
+    outcome = label("a.csv", label="human", rate=0.7, state="audit.json", out="labeled.csv")
+    assert "do not average or `test` them" in outcome.text(width=500)

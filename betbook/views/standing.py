@@ -152,7 +152,8 @@ class Outcome(Status):
                 text += f" The filled sheet is kept as {display_name(exchange.moved)}."
             yield "Wrote", text
         if sitting.out:
-            yield "Wrote", f"The rows and their labels, to {display_name(sitting.out)}."
+            text = f"The rows and their labels, to {display_name(sitting.out)}. The labeled rows "
+            yield "Wrote", text + "are no plain random sample: do not average or `test` them."
 
     def _advice(self) -> str:
         if self.may_stop:
