@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..bets.fixed_set import terms_for
-from ..bets.outlook import FORECASTER_SHARES
+from ..bets.outlook import FORECASTER_SHARES, TYPICAL_GAP
 from ..ground.words import counted
 from ..rows.batches import Array
 from .alarms import CONTRADICTED
@@ -97,7 +97,7 @@ def labels_to_go(
     return min(int(float(f"{more:.2g}")), unknown)
 
 
-def _forecast(brief: Brief, rounds: Rounds) -> tuple[int | None, bool]:
+def _forecast(brief: Brief, rounds: Rounds, log_wealth: float) -> tuple[int | None, bool]:
     "The labels still needed, and whether the estimate is on the side that is sought."
     standings, size, bar = rounds.standings(), len(rounds.sides), brief.bar
     played = rounds.rounds[: len(standings) - 1]
@@ -120,7 +120,14 @@ def _forecast(brief: Brief, rounds: Rounds) -> tuple[int | None, bool]:
     hopeful = reading._replace(old_variance=0.0).labels_needed(
         0, 0.5, brief.alternative, bar.margin
     )
-    return labels_to_go(brief, reading, size, unknown, drawn, outlook.variance), bool(hopeful)
+    needed = labels_to_go(brief, reading, size, unknown, drawn, outlook.variance)
+    if needed and np.isfinite(log_wealth):
+        # A wealth that lags behind the estimate catches up only as fast as a typical stake allows.
+        hoped, part = TYPICAL_GAP * math.sqrt(outlook.variance), unknown / size
+        stake = hoped / (part**2 * terms.noise.mean() + part * hoped * terms.risk.max())
+        lag = (-math.log(brief.alpha) - log_wealth) / (stake * (abs(mean - bar.mean) + bar.margin))
+        needed = min(max(needed, int(float(f"{lag:.2g}"))), unknown)
+    return needed, bool(hopeful)
 
 # %% ../../nbs/testing/audit_results.ipynb #55faca2c
 def _cost_of_skips(brief: Brief, rounds: Rounds) -> Iterator[str]:
@@ -187,7 +194,11 @@ def result_of(brief: Brief, rounds: Rounds, spent: bool) -> Result:
     looks, size = looks_at(brief, rounds), len(rounds.sides)
     decision, labeled, question = looks.decision, int(looks.answers[-1]), brief.question
     estimate, low, high = measured(brief, rounds, looks, looks.now)
-    needed, hopeful = (None, False) if decision.stopped_at or spent else _forecast(brief, rounds)
+    needed, hopeful = (
+        (None, False)
+        if decision.stopped_at or spent
+        else _forecast(brief, rounds, looks.log_wealth[looks.now])
+    )
     null = 0.0 if question.is_difference else brief.bar.mean
     doubts = list(brief.doubts)
     if decision.is_belied_by((low, high), null):
