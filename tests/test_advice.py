@@ -57,7 +57,7 @@ def test_columns_does_not_pass_a_judge_off_as_a_label(judged):
 
 def test_labels_known_beforehand_are_not_called_none(judged):
     judged.assign(human=["yes", "no", ""] * 20).to_csv("a.csv", index=False)
-    assert "labels on rows drawn at random" in run(*LABEL, "--label", "human", "--status")[1]
+    assert "on the first rows that are drawn" in run(*LABEL, "--label", "human", "--status")[1]
 
 
 def test_a_spent_budget_is_not_called_the_end_of_the_rows():
@@ -81,6 +81,22 @@ def test_a_plan_with_no_effect_asks_for_one():
 def test_systems_that_were_not_matched_are_not_said_to_differ_in_their_items():
     rows = pd.DataFrame({"model": ["a", "b"] * 20, "ok": [1, 0, 0, 1] * 10})
     assert "No item was matched" in bb.rank(rows, system="model", label="ok").warnings[0]
+
+
+def test_rank_says_that_the_providers_of_a_log_need_no_system_column():
+    words = ("rank", HERE / "cases/promptfoo-v2-pooled/output.json", "--label", "success")
+    assert "Leave out --system" in run(*words, "--system", "provider")[2]
+    assert run(*words)[0] == 0
+
+
+@pytest.mark.parametrize("pair_on", [None, "id"])
+def test_a_system_compared_with_itself_is_named_as_such(pair_on):
+    def is_told(rows, **flags):
+        found = bb.compare(rows, reference=rows, label="new", pair_on=pair_on, **flags)
+        return any("with itself" in warning for warning in found.to_dict()["warnings"])
+
+    rows = pd.DataFrame({"id": range(20), "new": [1, 0] * 10, "old": [1, 0, 0, 0] * 5})
+    assert is_told(rows, margin=0.1) and not is_told(rows, reference_label="old")
 
 
 def test_an_audit_names_its_own_argument():

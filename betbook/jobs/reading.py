@@ -43,12 +43,26 @@ def read_files(sources: Sources, layout: Layout, **more: Any) -> Rows:
     return read_rows(sources.files, **flags | more)
 
 # %% ../../nbs/jobs/reading.ipynb #ea2acda8
-def _is_wide(sources: Sources, layout: Layout) -> bool:
+def _is_one_source(sources: Sources) -> bool:
     def identity(file: Any) -> object:
         return os.path.realpath(file) if isinstance(file, str) else id(file.data)
 
-    is_one = [*map(identity, sources.files)] == [*map(identity, sources.reference)]
-    return is_one and bool(layout.reference_label) and not layout.reference_where
+    return [*map(identity, sources.files)] == [*map(identity, sources.reference)]
+
+
+def _is_wide(sources: Sources, layout: Layout) -> bool:
+    return _is_one_source(sources) and bool(layout.reference_label) and not layout.reference_where
+
+
+def _against_itself(sources: Sources, layout: Layout) -> Iterator[str]:
+    new = (layout.label, layout.where, layout.select, sources.labels)
+    label = layout.reference_label or layout.label
+    old = (label, layout.reference_where, layout.reference_select, sources.reference_labels)
+    if layout.label and _is_one_source(sources) and new == old:
+        yield (
+            "The reference is the same labels of the same file, so a system is compared with "
+            "itself. Name the old one with --reference-where or --reference-label."
+        )
 
 
 def _read_old(
@@ -159,6 +173,7 @@ def read_systems(
     idle = (new.origin.unused.keys() & old.origin.unused.keys()) | {"--select"}  # One a side.
     refuse({why: flag in idle for flag, why in unused})
     new, old = (side.with_origin(settled=frozenset(known)) for side in (new, old))
+    new = replace(new, notices=(*new.notices, *_against_itself(sources, layout)))
     if layout.pair_on:
         return pair_rows(new, old), None
     if old.ids is None and old.clusters is None and len(sources.reference) > 1:

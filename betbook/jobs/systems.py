@@ -59,6 +59,10 @@ def system_names(files: Sequence[Source], known: Collection[str] = ()) -> list[s
     return names
 
 # %% ../../nbs/jobs/systems.ipynb #8598b9e0
+def _parts_are_systems(error: PartError, settings: RankSettings) -> bool:
+    return not settings.select and error.noun in ("provider", "model")
+
+
 def _by_file(
     sources: Sources, settings: RankSettings, names: Sequence[str], more: dict[str, Any]
 ) -> dict[str, Rows]:
@@ -88,7 +92,7 @@ def _by_file(
         try:
             read(name, file)
         except PartError as error:
-            if settings.select or error.noun not in ("provider", "model"):
+            if not _parts_are_systems(error, settings):
                 raise
             for part in error.parts:
                 read(f"{name}/{part}" if files[1:] else part, file, select=part)
@@ -120,7 +124,14 @@ def read_ranked(
             raise InputError(f"There are more files than the limit of {MOST_SYSTEMS} systems.")
         systems = _by_file(sources, settings, names, more)
     else:
-        rows = read_files(sources, settings, within=settings.system, **more)
+        try:
+            rows = read_files(sources, settings, within=settings.system, **more)
+        except PartError as error:
+            if not _parts_are_systems(error, settings):
+                raise
+            raise InputError(
+                f"Each {error.noun} of this log is a system already. Leave out --system."
+            ) from error
         systems = split_rows(rows, settings.system, MOST_SYSTEMS) if len(rows) else {}
         if sources.labels is not None and _share_labels(systems):
             raise InputError(

@@ -82,8 +82,8 @@ def estimate_line(result: Result, settings: Settings) -> tuple[str, str]:
     """The estimate and its interval, with their title."""
     title = "Difference" if result.is_difference else "Rate"
     if result.estimate is None:
-        drawn = " on rows drawn at random" * bool(result.claim and result.labeled)
-        return title, f"Unknown until there are labels{drawn}."
+        which = " on the first rows that are drawn" * bool(result.claim and result.labeled)
+        return title, f"Unknown until there are labels{which}."
     if result.exact:
         return title, f"Exactly {result.estimate:{'+' * result.is_difference}.6g}."
     estimate, low, high = format_estimate(result.estimate, result.interval, result.is_difference)
