@@ -14,6 +14,7 @@ parts:
       - file: nbs/beyond/index
         sections:
           - file: nbs/experiments/late_labels
+          - file: nbs/beyond/one_look
           - file: nbs/experiments/leaderboards
           - file: nbs/beyond/validity
           - file: nbs/beyond/power
@@ -230,6 +231,7 @@ parts:
               - file: nbs/jobs/season
               - file: nbs/jobs/ranking
               - file: nbs/jobs/survey
+              - file: nbs/jobs/corrections
           - file: nbs/source/views
             sections:
               - file: nbs/views/brief
