@@ -13,6 +13,7 @@ parts:
       - file: nbs/guide/own_learner
       - file: nbs/beyond/index
         sections:
+          - file: nbs/beyond/audit
           - file: nbs/experiments/late_labels
           - file: nbs/beyond/one_look
           - file: nbs/experiments/leaderboards
@@ -215,7 +216,6 @@ parts:
               - file: nbs/jobs/late
               - file: nbs/jobs/late_set
               - file: nbs/jobs/losses
-              - file: nbs/jobs/corrections
               - file: nbs/jobs/judge
               - file: nbs/jobs/answer
               - file: nbs/jobs/state_file
@@ -235,7 +235,6 @@ parts:
           - file: nbs/source/views
             sections:
               - file: nbs/views/brief
-              - file: nbs/views/table
               - file: nbs/views/verdict
               - file: nbs/views/summary
               - file: nbs/views/slices

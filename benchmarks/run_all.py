@@ -5,7 +5,16 @@ import subprocess
 import sys
 from pathlib import Path
 
-BENCHMARKS = ["engine", "live_test", "command_line", "reading", "labelling", "audit", "ranking", "workers"]
+BENCHMARKS = [
+    "engine",
+    "live_test",
+    "command_line",
+    "reading",
+    "labelling",
+    "audit",
+    "ranking",
+    "workers",
+]
 
 if __name__ == "__main__":
     statuses = []

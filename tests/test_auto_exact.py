@@ -13,12 +13,12 @@ from hypothesis import strategies as st
 from scipy.stats import binom
 
 import betbook as bb
+from betbook.proofs.checks import sequences
+from betbook.proofs.enumeration import every_batch, every_table
 from betbook.rows.batches import Batch, CountedBatch
 from betbook.rows.inputs import Encoder
 from betbook.testing.methods import Options, Question, question_about
 from betbook.testing.panel import Panel
-from betbook.proofs.checks import sequences
-from betbook.proofs.enumeration import every_batch, every_table
 
 AT_MOST_ONE = 1 + 1e-12
 HIGHER, LOWER = 0, 1

@@ -78,7 +78,17 @@ def test_slices_come_worst_first_and_leave_the_overall_verdict_alone(flags):
 def test_the_command_names_the_slices_that_regressed():
     for frame, name in zip(systems(), ["new.csv", "old.csv"], strict=True):
         frame.drop(columns=["subject"] * (name == "old.csv")).to_csv(name, index=False)
-    words = "new.csv --reference old.csv --label human --pair-on id --by subject".split()
+    words = [
+        "new.csv",
+        "--reference",
+        "old.csv",
+        "--label",
+        "human",
+        "--pair-on",
+        "id",
+        "--by",
+        "subject",
+    ]
     assert "1 of 3 slices REGRESSED: 'law'" in run("test", *words, "--report", "r.html")[1]
     assert {"name", "verdict", "estimate", "interval"} <= answer(*words)["slices"][0].keys()
     drawn = re.findall(">(art|law|maths)</text>", Path("r.html").read_text())

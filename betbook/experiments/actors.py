@@ -16,8 +16,8 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 import betbook
-from ..ground.errors import InputError, checked_count
 from .private_ray import connected_ray
+from ..ground.errors import InputError, checked_count
 
 # %% ../../nbs/experiments/actors.ipynb #8b93136b
 @dataclass(frozen=True)

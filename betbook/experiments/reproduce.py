@@ -31,9 +31,8 @@ from ..ground.storage import write_atomically
 
 # %% ../../nbs/experiments/reproduce.ipynb #ba24503f
 def _tables() -> dict[str, Callable[..., pd.DataFrame]]:
-    from betbook.experiments.late_labels import late_labels
-
     from betbook.experiments.audits import audits
+    from betbook.experiments.late_labels import late_labels
     from betbook.experiments.leaderboards import leaderboards
     from betbook.experiments.one_look import one_look_study
 
