@@ -16,7 +16,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from test_cli import HALF, JUDGE, LABEL, answer, refusal, results, saved
 
-from betbook.files.ledger import FileLedger, IdLedger
+from betbook.files.file_ledger import FileLedger
+from betbook.files.ledger import IdLedger
 from betbook.files.rows import read_rows
 from betbook.jobs.progress import VERSION, Progress, load_progress, save_progress
 from betbook.jobs.settings import Settings

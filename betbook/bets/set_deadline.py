@@ -8,7 +8,7 @@ import numpy as np
 
 from .bar import Bar
 from .deadline import deadline_stake
-from .fixed_set import Purses, SetBets, Terms
+from .fixed_set import DrawTerms, Purses, SetBets
 from .population import WholeSet
 from .stakes import MOST_AT_RISK
 from ..rows.batches import Array
@@ -43,7 +43,7 @@ class Hedges(SetBets):
         self.start = Purses(np.minimum(heights, self.log_goal), 0 * heights, 0 * offset)
 
     def _bet(
-        self, before: Purses, terms: Terms, centres: Array, surprises: Array
+        self, before: Purses, terms: DrawTerms, centres: Array, surprises: Array
     ) -> tuple[Array, Array]:
         to_come = np.maximum(terms.left - self.never_labeled, 1)
         # Later draws say more, because they come from fewer rows.

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .actors import Task, run_tasks
-from .audits import SOURCES, Source
+from .audits import SOURCES, SetLaw
 from ..files.items import Rows
 from ..files.ledger import IdLedger
 from ..jobs.progress import Progress
@@ -36,7 +36,7 @@ def daily_runs(settings: Settings, rows: Rows, batches: Iterable[Array]) -> Iter
         yield progress
 
 # %% ../../nbs/experiments/late_labels.ipynb #bf23e2e2
-def _one_set(source: Source, rng: np.random.Generator) -> tuple[float, float, bool]:
+def _one_set(source: SetLaw, rng: np.random.Generator) -> tuple[float, float, bool]:
     "The labels that the file and the audit take, and whether the file raised a doubt."
     (codes, y), seed = source.draw(rng, source.size), int(rng.integers(2**32))
     settings, x = Settings("y", ("x",), rate=source.null, seed=seed), codes[:, None]
@@ -60,7 +60,7 @@ def _one_set(source: Source, rng: np.random.Generator) -> tuple[float, float, bo
     return stops["file"], stops["audit"], bool(progress.doubts)
 
 
-def _sets(source: Source, runs: int, seed: tuple[int, ...]) -> Array:
+def _sets(source: SetLaw, runs: int, seed: tuple[int, ...]) -> Array:
     rng = np.random.default_rng(seed)
     return np.array([_one_set(source, rng) for _ in range(runs)])
 

@@ -4,11 +4,11 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['GROWN_CLUSTERS', 'marks_of', 'digest', 'late_notice', 'Intake', 'IdLedger', 'FileLedger']
+__all__ = ['LABEL_BITS', 'GROWN_CLUSTERS', 'marks_of', 'digest', 'has_label', 'gained_and_changed', 'late_notice', 'Intake',
+           'IdLedger']
 
 # %% ../../nbs/files/ledger.ipynb #49387a7b
 import hashlib
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -22,13 +22,13 @@ from ..rows.batches import Array
 from ..testing.doubts import Doubt, DoubtKind
 
 # %% ../../nbs/files/ledger.ipynb #4256b20e
-_LABEL_BITS = np.uint64(2**32 - 1)
+LABEL_BITS = np.uint64(2**32 - 1)
 
 
 def marks_of(rows: Rows) -> Array:
     """What each row says, as one number."""
-    labels = hashes(pd.DataFrame(rows.labels + 0.0)) & _LABEL_BITS | np.uint64(1)
-    return np.asarray(hashes(rows.signals) & ~_LABEL_BITS | labels * rows.is_labeled)
+    labels = hashes(pd.DataFrame(rows.labels + 0.0)) & LABEL_BITS | np.uint64(1)
+    return np.asarray(hashes(rows.signals) & ~LABEL_BITS | labels * rows.is_labeled)
 
 
 def digest(marks: Array) -> str:
@@ -36,14 +36,15 @@ def digest(marks: Array) -> str:
     return hashlib.sha256(np.sort(marks).astype("<u8").tobytes()).hexdigest()
 
 
-def _is_labeled(marks: Array) -> Array:
-    return np.asarray(marks & _LABEL_BITS != 0)
+def has_label(marks: Array) -> Array:
+    """Which marks are those of labeled rows."""
+    return np.asarray(marks & LABEL_BITS != 0)
 
 
-def _compare(before: Array, now: Array) -> tuple[Array, Array]:
+def gained_and_changed(before: Array, now: Array) -> tuple[Array, Array]:
     """For the same rows at two times: which have gained a label, and which have changed."""
-    same_signal = before & ~_LABEL_BITS == now & ~_LABEL_BITS
-    late = same_signal & ~_is_labeled(before) & _is_labeled(now)
+    same_signal = before & ~LABEL_BITS == now & ~LABEL_BITS
+    late = same_signal & ~has_label(before) & has_label(now)
     return late, (before != now) & ~late
 
 # %% ../../nbs/files/ledger.ipynb #bc2ba102
@@ -139,8 +140,8 @@ class IdLedger:
         assert rows.ids is not None
         marks, (known, places) = marks_of(rows), self._find(rows.keys)
         before, now = self.marks[places], marks[known]
-        late, changed = _compare(before, now)
-        changed &= now != before & ~_LABEL_BITS  # An earlier copy, without the label, is no change.
+        late, changed = gained_and_changed(before, now)
+        changed &= now != before & ~LABEL_BITS  # An earlier copy, without the label, is no change.
         new = ~known & ~self._known_formerly(rows)
         intake, wholes = Intake(new.copy(), int(new.sum())), None
         sides = rows.sides or [rows]
@@ -151,7 +152,7 @@ class IdLedger:
                 self.wholes = np.full((len(self.keys), 2), np.nan)
             resized, moves = (wholes[known] - self.wholes[places]).T
             grown = changed & ((resized != 0) | (sides[0].members.clusters is not None))
-            late |= grown & ~_is_labeled(before) & _is_labeled(now)
+            late |= grown & ~has_label(before) & has_label(now)
             changed &= ~grown
             _explain_growth(moves[grown & ~late], intake)
         if changed.sum() > max(4, known.sum() / 10):
@@ -172,234 +173,3 @@ class IdLedger:
             self.wholes = np.concatenate([self.wholes, wholes[new]])[order]
         intake.explain(uses_late)
         return intake
-
-# %% ../../nbs/files/ledger.ipynb #b9ee3089
-_UNLIKELY, _UNUSUAL = 1e-3, 0.15
-
-
-def _parts(marks: Array) -> list[Array]:
-    """The labeled rows and the others. Where the labels fall may be a habit, so it is no clue."""
-    return [part for part in (marks[_is_labeled(marks)], marks[~_is_labeled(marks)]) if len(part)]
-
-
-def _chance_of_counts(marks: Array) -> float:
-    """Roughly the chance that another sample like this has as many of each kind of row."""
-    log_chance = 0.0
-    for part in _parts(marks):  # Stirling's formula for the likeliest outcome of a multinomial.
-        counts = np.unique(part, return_counts=True)[1]
-        log_chance += (np.log(2 * np.pi * len(part)) - np.log(2 * np.pi * counts).sum()) / 2
-    return float(np.exp(log_chance))
-
-
-def _turns(marks: Array) -> int:
-    return sum(int(np.count_nonzero(part[1:] != part[:-1])) for part in _parts(marks))
-
-
-def _order_is_telling(marks: Array) -> bool:
-    return _turns(marks) >= 10 or _chance_of_counts(marks) < _UNLIKELY
-
-
-def _surplus(marks: Array, before: Array) -> Array | None:
-    """Which of `marks` are left once `before` is taken away, or None if it is not all there."""
-    order, before = np.argsort(marks, kind="stable"), np.sort(before)
-    ordered = marks[order]
-    rank = np.arange(len(marks)) - np.searchsorted(ordered, ordered)
-    owed = np.searchsorted(before, ordered, "right") - np.searchsorted(before, ordered)
-    surplus = np.empty(len(marks), bool)
-    surplus[order] = rank >= owed
-    return surplus if len(marks) - surplus.sum() == len(before) else None
-
-
-def _is_corrected(before: Array, marks: Array, changed: Array) -> bool:
-    """Whether `marks` is `before` in the same order, with at most a few rows edited."""
-    labeled = before[_is_labeled(before)]
-    # Rows that are added to a sorted file also change only a few places, but remove no label.
-    return not changed.any() or (
-        changed.sum() <= len(labeled) / 50 and _surplus(marks, labeled) is None
-    )
-
-
-def _shown(name: str | None) -> str:
-    return "the piped input" if name is None else quoted(name)
-
-
-def _ambiguous(rows: str, earlier: str | None) -> InputError:
-    return InputError(
-        f"{rows} read like those counted from {_shown(earlier)}, and without ids nothing says "
-        "whether they are the same. If all are new, say --all-new. If it is that file again, "
-        "keep its name."
-    )
-
-
-def _read_otherwise(name: str | None) -> InputError:
-    return InputError(
-        f"This test cannot go on with {_shown(name)}. It began on a plain table without ids, where "
-        "every line, repeat and error was a row. This file is read as a tool's log, with one row "
-        "for each item, and nothing says which were counted. Start a new --state on it, at the "
-        "price of a second chance of a false alarm. With --all-new, old items would count twice."
-    )
-
-
-@dataclass
-class FileLedger:
-    """The rows counted so far, known by the files that they came in."""
-
-    names: list[str | None] = field(default_factory=list)  # None is a pipe.
-    marks: list[Array] = field(default_factory=list)
-    digests: list[tuple[str | None, str]] = field(default_factory=list)  # Of every version.
-
-    def admit(
-        self,
-        rows: Rows,
-        names: Sequence[str | None],
-        all_new: bool = False,
-        uses_late: bool = False,
-    ) -> Intake:
-        """Record `rows`, which came from the files `names`, and say which of them are new.
-
-        `all_new` is the user's word that none has come before. An evident copy is still left out.
-        """
-        marks, uses_late = marks_of(rows), uses_late or not rows.signals.shape[1]
-        intake, earlier_runs = Intake(np.zeros(len(rows), bool)), len(self.names)
-        for file, name in enumerate(names):
-            own = rows.files == file
-            if not own.any() or self._is_copy(marks[own], name, all_new, intake):
-                continue
-            if all_new:
-                self.names = [None if earlier == name else earlier for earlier in self.names]
-                self._record(marks[own], name, None)
-                new, late = np.ones(own.sum(), bool), np.zeros(own.sum(), bool)
-            else:
-                try:
-                    new, late = self._admit_file(marks[own], name, intake)
-                except InputError as error:
-                    if rows.ids is None:
-                        raise
-                    raise _read_otherwise(name) from error
-            intake.is_late[own] = late & uses_late & ~new
-            intake.take[own] = new | intake.is_late[own]
-            intake.added += int(new.sum())
-            intake.late += int(late.sum())
-            if earlier_runs and new.all() and not all_new:
-                self._check_not_sorted_in(marks[own], name, earlier_runs)
-                intake.notices.append(
-                    f"The rows of {_shown(name)} have no ids, so all were taken as new. If some "
-                    "came before in another order, they now count twice."
-                )
-        intake.explain(uses_late)
-        return intake
-
-    def _check_not_sorted_in(self, marks: Array, name: str | None, earlier_runs: int) -> None:
-        """Sorting by label hides the order that would show an earlier file inside this one."""
-        labels = marks[_is_labeled(marks)] & _LABEL_BITS
-        if len(labels) < 20 or not 0 < _turns(labels) < len(np.unique(labels)):
-            return
-        for earlier, before in zip(self.names[:earlier_runs], self.marks, strict=False):
-            if len(before) < len(marks) and _surplus(marks, before) is not None:
-                raise _ambiguous(f"{_shown(name)} is sorted, and some of its rows", earlier)
-
-    def _is_copy(self, marks: Array, name: str | None, all_new: bool, intake: Intake) -> bool:
-        fingerprint = digest(marks)
-        seen_as = [seen for seen, earlier in self.digests if earlier == fingerprint]
-        if not seen_as:
-            return False
-        if name is not None and name in seen_as and not all_new:
-            return True
-        chance = _chance_of_counts(marks)
-        same_order = any(np.array_equal(marks, before) for before in self.marks)
-        evident = chance < _UNLIKELY or (same_order and _order_is_telling(marks))
-        if evident or (same_order and chance < _UNUSUAL and not all_new):
-            intake.notices.append(f"Left out {_shown(name)}: its rows have been counted.")
-            return True
-        if chance * len(self.digests) < _UNUSUAL and not all_new:
-            raise _ambiguous(f"Apart from their order, the rows of {_shown(name)}", seen_as[0])
-        return False
-
-    def _admit_file(self, marks: Array, name: str | None, intake: Intake) -> tuple[Array, Array]:
-        """Which rows of one file are new, and which are old rows with a new label."""
-        new, late = np.ones(len(marks), bool), np.zeros(len(marks), bool)
-        own = self.names.index(name) if name is not None and name in self.names else None
-        counted_as = marks.copy()
-        known, base = self._follow(counted_as, own, late, intake)
-        new[:known] = False
-        if not known and (base := self._holder(marks, name, own)) is not None:
-            new, late = self._reordered(marks, self.marks[base], name, intake)
-        if base is not None and len(marks) < len(self.marks[base]):
-            counted_as = np.concatenate([counted_as, self.marks[base][len(marks) :]])
-        self._record(marks, name, base)
-        self.marks[-1 if base is None else base] = counted_as
-        return new, late
-
-    def _record(self, marks: Array, name: str | None, base: int | None) -> None:
-        self.digests.append((name, digest(marks)))
-        if base is None:
-            self.names.append(name)
-            self.marks.append(marks)
-        elif name is not None and len(marks) >= len(self.marks[base]):
-            self.names[base] = name
-
-    def _follow(
-        self, marks: Array, own: int | None, late: Array, intake: Intake
-    ) -> tuple[int, int | None]:
-        """How many first rows repeat earlier files one after another, and the first such file.
-
-        Rows that were edited get back the `marks` that they were counted with.
-        """
-        known, base = 0, None
-        waiting = sorted(range(len(self.marks)), key=lambda file: -len(self.marks[file]))
-        while known < len(marks):
-            for file in [own] if own is not None and not known else waiting:
-                now = marks[known : known + len(self.marks[file])]
-                before = self.marks[file][: len(now)]
-                gained, changed = _compare(before, now)
-                if file == own and _is_corrected(before, marks, changed):
-                    break
-                if not changed.any() and _order_is_telling(before):
-                    break
-            else:
-                break
-            late[known : known + len(now)] = gained
-            now[changed] = before[changed]
-            intake.changed += int(changed.sum())
-            known, base = known + len(now), file if base is None else base
-            waiting.remove(file)
-        return known, base
-
-    def _holder(self, marks: Array, name: str | None, own: int | None) -> int | None:
-        """The earlier file that `marks` may be in another order."""
-        for file, before in enumerate(self.marks if own is None else ()):
-            nearly_unique = len(np.unique(before)) >= max(20, len(before) / 2)
-            if nearly_unique and _surplus(marks, before) is not None:
-                return file
-            if len(marks) > len(before) and _order_is_telling(before):  # Newest rows first.
-                last = marks[-len(before) :]
-                if any(not _compare(old, last)[1].any() for old in (before, before[::-1])):
-                    return file
-            _, changed = _compare(before[: len(marks)], marks[: len(before)])
-            if not changed.any() or _turns(before[: changed.argmax()]) >= 20:
-                raise _ambiguous(f"The first rows of {_shown(name)}", self.names[file])
-        return own
-
-    def _reordered(
-        self, marks: Array, before: Array, name: str | None, intake: Intake
-    ) -> tuple[Array, Array]:
-        nothing = np.zeros(len(marks), bool)
-        if (new := _surplus(marks, before)) is not None:
-            intake.notices.append(
-                f"{_shown(name)} has no ids and is in a new order. It was taken to be the earlier "
-                f"rows, unchanged, and {counted(int(new.sum()), 'new row')}."
-            )
-            return new, nothing
-        labels = _surplus(marks, before[_is_labeled(before)])
-        signals = _surplus(marks & ~_LABEL_BITS, before & ~_LABEL_BITS)
-        if labels is not None and signals is not None:
-            labels &= _is_labeled(marks)
-            if not signals.any():
-                return nothing, labels
-            if not (marks & ~_LABEL_BITS).any():  # No predictor: late or new, a label is used.
-                new = labels & (np.cumsum(labels) <= signals.sum())
-                return new, labels & ~new
-        raise InputError(
-            f"{_shown(name)} no longer holds all the rows that were counted from it, and without "
-            "ids nothing says which are new. If all are, say --all-new."
-        )

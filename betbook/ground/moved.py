@@ -24,6 +24,7 @@ MOVED = {
     "cli.settings": "jobs.settings",
     "cli.summary": "views.summary",
     "errors": "ground.errors",
+    "files.ledger:FileLedger": "files.file_ledger:FileLedger",
     "files.rows:pair_rows": "files.pairs:pair_rows",
     "files.streams:counted": "ground.words:counted",
     "files.streams:listed": "ground.words:listed",

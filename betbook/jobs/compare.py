@@ -14,9 +14,10 @@ from typing import Any
 
 import pyarrow as pa
 
+from ..files.file_ledger import FileLedger
 from ..files.items import Rows
 from ..files.keys import any_of
-from ..files.ledger import FileLedger, IdLedger, digest, marks_of
+from ..files.ledger import IdLedger, digest, marks_of
 from ..files.streams import display_name
 from ..ground.errors import InputError
 from ..ground.storage import locked, write_atomically

@@ -18,8 +18,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..files.file_ledger import FileLedger
 from ..files.items import Rows
-from ..files.ledger import FileLedger, IdLedger, Intake, digest, late_notice, marks_of
+from ..files.ledger import IdLedger, Intake, digest, late_notice, marks_of
 from ..files.values import Reading
 from ..ground.errors import InputError
 from ..ground.state import pack, unpack

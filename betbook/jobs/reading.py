@@ -20,9 +20,9 @@ import pandas as pd
 
 from ..files.clusters import correlation_z
 from ..files.columns import folded
+from ..files.file_ledger import FileLedger
 from ..files.items import Rows
 from ..files.keys import conditions, found, passing, plain
-from ..files.ledger import FileLedger
 from ..files.merging import alike, items_of
 from ..files.pairs import pair_rows
 from ..files.rows import NAMES_OF_ITEMS, OneOrMore, read_rows, several

@@ -7,22 +7,20 @@ from __future__ import annotations
 __all__ = ['Audit']
 
 # %% ../../nbs/testing/audit.ipynb #08e7011b
-import json
 import os
-import zlib
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..ground.errors import InputError, checked_count
 from ..ground.state import pack, unpack
-from ..ground.storage import locked, read_json, sealed, unsealed, write_atomically
+from ..ground.storage import sealed, unsealed
 from ..ground.words import counted
 from ..rows.batches import Array, Batch
 from ..rows.inputs import Encoder, PairEncoder
 from ..rows.predictors import make_predictor
 from ..rows.strata import Strata, first_strata
-from .audit_brief import Brief
+from .audit_brief import AuditBrief
 from .audit_draws import Draws
 from betbook.testing.audit_inputs import (
     Answers,
@@ -36,6 +34,7 @@ from .audit_results import history_of, result_of
 from .audit_saving import VERSION, dump_brief, dump_rounds, load_brief, load_rounds
 from .methods import Null
 from .results import Result
+from .saving import read_saved, reporting_damage, write_saved
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,7 +73,7 @@ class Audit:
         equal_chances: bool = False,
     ) -> None:
         settings = (claim, alpha, alternative, seed, learner, budget, margin, bool(equal_chances))
-        self._ask(Brief(null, *settings))
+        self._ask(AuditBrief(null, *settings))
         coded = read_judge(x, y, self._encoder)
         known = np.empty((0, 2 if self._pairs else 1))
         if y is not None:
@@ -86,7 +85,7 @@ class Audit:
         rows = np.flatnonzero(~np.isnan(known).any(axis=1))
         self._begin(strata, coded if modelled else None, rows, known[rows])
 
-    def _ask(self, brief: Brief) -> None:
+    def _ask(self, brief: AuditBrief) -> None:
         self._brief, self._pairs = brief, PairEncoder() if brief.question.paired else None
         self._encoder = self._pairs or Encoder()
 
@@ -289,7 +288,7 @@ class Audit:
     def from_dict(cls, saved: Any, *, learner: Any = None) -> Audit:
         "The inverse of `to_dict`. Code is never saved, so pass your own learner again."
         self = cls.__new__(cls)
-        try:
+        with reporting_damage("audit"):
             body = unpack(unsealed("audit", VERSION, saved))
             self._ask(load_brief(body["settings"], learner))
             self._encoder.restore(body["encoder"])
@@ -300,23 +299,14 @@ class Audit:
             self._draws.sort(strata, body["fitted_on"])
             self._enter(body["answers"]["rows"], body["answers"]["ranges"])
             self._shown = body["shown"]
-        except InputError:
-            raise
-        except (LookupError, StopIteration, TypeError, ValueError, zlib.error) as error:
-            raise InputError(f"the saved audit is damaged: {error!r}") from error
         return self
 
     def save(self, path: str | os.PathLike[str]) -> None:
         "Write the audit to a JSON file, replacing it whole or not at all."
-        text = json.dumps(self.to_dict(), allow_nan=False)
-        with locked(path):
-            write_atomically(path, text)
+        write_saved(path, self.to_dict())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], *, learner: Any = None) -> Audit:
         "The audit that `save` wrote. It goes on exactly as the original would have."
-        saved = read_json(path)
-        try:
+        with read_saved(path) as saved:
             return cls.from_dict(saved, learner=learner)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from error

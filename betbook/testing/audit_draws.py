@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..bets.drawing import Pool, draw_strata
+from ..bets.drawing import Queues, draw_strata
 from ..bets.outlook import Outlook, outlook_from
 from ..rows.batches import Array
 from ..rows.strata import Strata, by_prediction
@@ -41,10 +41,10 @@ class Draws:
         self.sort(strata, fitted_on=0)
 
     @cached_property
-    def pool(self) -> Pool:
+    def pool(self) -> Queues:
         "The rows left. They are shuffled afresh whenever the strata change."
         rng = np.random.default_rng([self.seed, 71, self.fitted_on])
-        return Pool(self.strata.codes, len(self.strata.hints), self.taken, rng)
+        return Queues(self.strata.codes, len(self.strata.hints), self.taken, rng)
 
     def sort(self, strata: Strata, fitted_on: int) -> None:
         "Use strata that come from `fitted_on` labels."

@@ -15,11 +15,11 @@ from ..bets.outlook import FORECASTER_SHARES, TYPICAL_GAP
 from ..ground.words import counted
 from ..rows.batches import Array
 from .alarms import CONTRADICTED
-from .audit_brief import Brief
-from .audit_rounds import Rounds, Standing, Tally
+from .audit_brief import AuditBrief
+from .audit_rounds import AfterRound, Rounds, StratumSums
 from .audit_verdict import Looks, counted_out, kept_back, looks_at
 from .budget import caveat
-from .estimates import Reading
+from .estimates import Means
 from .results import Result
 from .sequential import HISTORY
 
@@ -37,7 +37,7 @@ def _mean(sums: Array, weights: Array, sizes: Array) -> float:
     return float((sums.sum() + unknown @ means) / sizes.sum())
 
 
-def means_of(tally: Tally, left: Array) -> tuple[float, float, float]:
+def means_of(tally: StratumSums, left: Array) -> tuple[float, float, float]:
     "The set's mean, estimated from what could be judged, and with the rest at its least and most."
     sizes = left + tally.taken.sum(axis=0)
     return (
@@ -47,12 +47,14 @@ def means_of(tally: Tally, left: Array) -> tuple[float, float, float]:
     )
 
 
-def _counted(standing: Standing) -> Array:
+def _counted(standing: AfterRound) -> Array:
     "The least and the most that the set's mean can be, whatever the other labels are."
     return np.sort(np.abs(standing.purses[0].floor[0, 0, :, 0] - [0, 1])).round(12)
 
 
-def measured(brief: Brief, rounds: Rounds, looks: Looks, at: int) -> tuple[float, float, float]:
+def measured(
+    brief: AuditBrief, rounds: Rounds, looks: Looks, at: int
+) -> tuple[float, float, float]:
     "The estimate after a look's round, and the interval's ends at that look, on the user's scale."
     index, alpha = looks.rounds[at], brief.alpha * (1 - sum(kept_back(brief, rounds)))
     question, bar, after = brief.question, brief.bar, rounds.standings()[index + 1]
@@ -67,7 +69,7 @@ def measured(brief: Brief, rounds: Rounds, looks: Looks, at: int) -> tuple[float
         least, most = _counted(after)
         low, high = np.clip((low, high) if low <= high else (0, 1), least, most)
         low, high = (least, most) if most - least < 1e-9 else (low, high)
-    estimate, interval = Reading(mean, 0.0, bar.mean).estimate(question, float(low), float(high))
+    estimate, interval = Means(mean, 0.0, bar.mean).estimate(question, float(low), float(high))
     if looks.last and at == len(looks.rounds) - 1 and not after.tally.unsure.any():
         # An exact reference is looked at as a rate, and reported as a difference.
         moved = bar.mean * (question.is_difference and not looks.last.is_difference)
@@ -78,26 +80,26 @@ def measured(brief: Brief, rounds: Rounds, looks: Looks, at: int) -> tuple[float
 
 # %% ../../nbs/testing/audit_results.ipynb #9af92c7f
 def labels_to_go(
-    brief: Brief, reading: Reading, size: int, unknown: int, drawn: int, spread: float
+    brief: AuditBrief, means: Means, size: int, unknown: int, drawn: int, spread: float
 ) -> int | None:
     """How many more of the `unknown` rows give an even chance of a verdict, if any number does.
 
-    `reading.variance` is that of one draw, and `spread` that of one label. `drawn` are labeled.
+    `means.variance` is that of one draw, and `spread` that of one label. `drawn` are labeled.
     """
     own = spread / size * (brief.claim == "population")
-    reading = reading._replace(old_variance=reading.old_variance + own)
+    means = means._replace(old_variance=means.old_variance + own)
     # A draw from fewer rows is worth several from the whole set.
     worth = round(size**2 * (1 / unknown - 1 / (unknown + drawn)))
     # Looking after every label, and at so few effects, makes an audit quicker than a stream.
     alpha = min(brief.alpha * (3.5 if brief.is_by_count else 2), 0.9)
-    more = reading.labels_needed(worth, alpha, brief.alternative, brief.bar.margin)
+    more = means.labels_needed(worth, alpha, brief.alternative, brief.bar.margin)
     if more is None:
         return None
     more = math.ceil(unknown - 1 / (more / size**2 + 1 / unknown))
     return min(int(float(f"{more:.2g}")), unknown)
 
 
-def _forecast(brief: Brief, rounds: Rounds, log_wealth: float) -> tuple[int | None, bool]:
+def _forecast(brief: AuditBrief, rounds: Rounds, log_wealth: float) -> tuple[int | None, bool]:
     "The labels still needed, and whether the estimate is on the side that is sought."
     standings, size, bar = rounds.standings(), len(rounds.sides), brief.bar
     played = rounds.rounds[: len(standings) - 1]
@@ -116,11 +118,9 @@ def _forecast(brief: Brief, rounds: Rounds, log_wealth: float) -> tuple[int | No
     # Stakes are held back by what a draw can lose, which acts like a little more variance.
     held_back = 0.25 * (abs(mean - bar.mean) + bar.margin) * terms.risk.max()
     variance = float(terms.noise.ravel() @ FORECASTER_SHARES + held_back)
-    reading = Reading(mean, variance, bar.mean, bar.error)
-    hopeful = reading._replace(old_variance=0.0).labels_needed(
-        0, 0.5, brief.alternative, bar.margin
-    )
-    needed = labels_to_go(brief, reading, size, unknown, drawn, outlook.variance)
+    means = Means(mean, variance, bar.mean, bar.error)
+    hopeful = means._replace(old_variance=0.0).labels_needed(0, 0.5, brief.alternative, bar.margin)
+    needed = labels_to_go(brief, means, size, unknown, drawn, outlook.variance)
     if needed and np.isfinite(log_wealth):
         # A wealth that lags behind the estimate catches up only as fast as a typical stake allows.
         hoped, part = TYPICAL_GAP * math.sqrt(outlook.variance), unknown / size
@@ -130,7 +130,7 @@ def _forecast(brief: Brief, rounds: Rounds, log_wealth: float) -> tuple[int | No
     return needed, bool(hopeful)
 
 # %% ../../nbs/testing/audit_results.ipynb #55faca2c
-def _cost_of_skips(brief: Brief, rounds: Rounds) -> Iterator[str]:
+def _cost_of_skips(brief: AuditBrief, rounds: Rounds) -> Iterator[str]:
     standings = rounds.standings()
     if not (count := int(standings[-1].tally.unsure.sum())):
         return
@@ -147,7 +147,7 @@ def _cost_of_skips(brief: Brief, rounds: Rounds) -> Iterator[str]:
     )
 
 
-def _advice(brief: Brief, rounds: Rounds, looks: Looks, too_small: bool) -> Iterator[str]:
+def _advice(brief: AuditBrief, rounds: Rounds, looks: Looks, too_small: bool) -> Iterator[str]:
     yield from _cost_of_skips(brief, rounds)
     if brief.question.assume != "nothing":
         yield f"An audit makes no use of the reference's assume={brief.question.assume!r}."
@@ -181,7 +181,7 @@ def _holes(rounds: Rounds) -> int:
     return int(np.count_nonzero(~answered[: np.flatnonzero(answered).max(initial=0)]))
 
 # %% ../../nbs/testing/audit_results.ipynb #8f007a92
-def _caveat(brief: Brief, looks: Looks, gaps: tuple[float, float]) -> str:
+def _caveat(brief: AuditBrief, looks: Looks, gaps: tuple[float, float]) -> str:
     if brief.budget:
         return caveat(looks.decision, gaps, "nothing", spent=True)
     if looks.decision.stopped_at and looks.log_wealth[looks.now] < -math.log(brief.alpha):
@@ -189,7 +189,7 @@ def _caveat(brief: Brief, looks: Looks, gaps: tuple[float, float]) -> str:
     return ""
 
 
-def result_of(brief: Brief, rounds: Rounds, spent: bool) -> Result:
+def result_of(brief: AuditBrief, rounds: Rounds, spent: bool) -> Result:
     "Where an audit stands."
     looks, size = looks_at(brief, rounds), len(rounds.sides)
     decision, labeled, question = looks.decision, int(looks.answers[-1]), brief.question
@@ -227,7 +227,7 @@ def result_of(brief: Brief, rounds: Rounds, spent: bool) -> Result:
     )
 
 # %% ../../nbs/testing/audit_results.ipynb #0afc738f
-def history_of(brief: Brief, rounds: Rounds) -> "pd.DataFrame":
+def history_of(brief: AuditBrief, rounds: Rounds) -> "pd.DataFrame":
     "A row a look, with the columns of a stream's history."
     import pandas as pd
 

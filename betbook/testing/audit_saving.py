@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..bets.outlook import Outlook
-from ..ground.errors import InputError
 from ..ground.state import stored
 from ..rows.batches import Array
-from .audit_brief import Brief
+from .audit_brief import AuditBrief
 from .audit_rounds import Round
-from .saving import describe_code, dump_null, load_null
+from .saving import checked_code, describe_code, dump_null, load_null
 
 # %% ../../nbs/testing/audit_saving.ipynb #2f7d6780
 VERSION = 1
@@ -29,22 +28,17 @@ _SETTINGS = stored(
 )
 
 
-def dump_brief(brief: Brief) -> dict[str, Any]:
+def dump_brief(brief: AuditBrief) -> dict[str, Any]:
     "An audit's arguments as plain values and arrays."
     settings = {key: getattr(brief, name) for key, name in _SETTINGS.items()}
     return settings | {"null": dump_null(brief.null), "learner": describe_code(brief.learner)}
 
 
-def load_brief(saved: dict[str, Any], learner: Any) -> Brief:
+def load_brief(saved: dict[str, Any], learner: Any) -> AuditBrief:
     "The inverse of `dump_brief`."
-    learner = "logistic" if learner is None and saved["learner"] == "logistic" else learner
-    if describe_code(learner) != saved["learner"]:
-        raise InputError(
-            f"the audit was saved with learner={saved['learner']}, not {describe_code(learner)}; "
-            "pass the same learner to load it"
-        )
+    code = checked_code("audit", saved, learner=learner)
     settings = {name: saved[key] for key, name in _SETTINGS.items()}
-    return Brief(load_null(saved["null"]), learner=learner, **settings)
+    return AuditBrief(load_null(saved["null"]), **code, **settings)
 
 # %% ../../nbs/testing/audit_saving.ipynb #134b0f95
 def _joined(arrays: list[Array], kind: type) -> Array:

@@ -14,7 +14,7 @@ from ..bets.these_rows import ROUNDING
 from ..rows.batches import Array
 from ..rows.nulls import Paired, Rate
 from ..rows.reference import Reference
-from .audit_brief import Brief
+from .audit_brief import AuditBrief
 from .audit_rounds import Rounds
 from .decisions import Decision
 from .results import Result
@@ -37,7 +37,7 @@ class Looks(NamedTuple):
     last: Result | None
 
 
-def counted_out(brief: Brief, rounds: Rounds) -> Array:
+def counted_out(brief: AuditBrief, rounds: Rounds) -> Array:
     "For each direction, whether the labels in hand rule it out, whatever the others may be."
     if not brief.is_by_count:
         return np.zeros(2, bool)
@@ -45,14 +45,14 @@ def counted_out(brief: Brief, rounds: Rounds) -> Array:
     return np.asarray(ceiling <= brief.bar.at(-brief.bar.margin) + ROUNDING)[:, 0]
 
 # %% ../../nbs/testing/audit_verdict.ipynb #01600d88
-def kept_back(brief: Brief, rounds: Rounds) -> tuple[float, float]:
+def kept_back(brief: AuditBrief, rounds: Rounds) -> tuple[float, float]:
     "The shares of alpha for one look at every label: if all are 0 or 1, and if not."
     if brief.is_by_count or rounds.hedges:
         return 0.0, 0.0
     return (0.05, 0.015) if brief.budget is None else (0.7, 0.15)
 
 
-def _last_look(brief: Brief, rounds: Rounds) -> Result | None:
+def _last_look(brief: AuditBrief, rounds: Rounds) -> Result | None:
     "The result of that one look, if it can be taken."
     labels, old = rounds.lessons(np.arange(len(rounds.sides))), np.empty(0)
     null: Paired | Rate | Reference = Rate(brief.bar.mean)
@@ -71,7 +71,7 @@ def _last_look(brief: Brief, rounds: Rounds) -> Result | None:
     return test.update_unordered(None, labels)
 
 
-def looks_at(brief: Brief, rounds: Rounds) -> Looks:
+def looks_at(brief: AuditBrief, rounds: Rounds) -> Looks:
     "Replay the looks, with the labels as they now stand."
     standings, share = rounds.standings(), sum(kept_back(brief, rounds))
     log_sides, answers, gaps = (np.concatenate([s[at] for s in standings]) for at in (2, 3, 4))

@@ -16,7 +16,7 @@ from ..bets.outlook import TYPICAL_GAP
 from ..bets.stakes import MOST_AT_RISK, oriented
 from ..bets.wealth import log_sum_exp
 from ..rows.batches import Array, CountedBatch
-from .audit_brief import Brief
+from .audit_brief import AuditBrief
 from .methods import Null, Options, question_about
 from .panel import Panel
 
@@ -100,7 +100,7 @@ def _draws(design: Scenario, scores: Array, favoured: list[int]) -> tuple[Array,
 def audit_power(design: Scenario, size: int, claim: str) -> PowerCurve:
     "How an audit of `size` rows fares. For these rows, the truth is that of the set itself."
     options, rng, runs = design.options, np.random.default_rng(design.seed), RUNS // 2
-    brief = Brief(design.null, claim, design.alpha, options.alternative, margin=options.margin)
+    brief = AuditBrief(design.null, claim, design.alpha, options.alternative, margin=options.margin)
     evidence = brief.rounds(size, size, 1).evidence
     bets, by_label = evidence.bets, design.truth.sum(axis=0)
     scores = bent(oriented(design.labels)[:, None], bets.bends)

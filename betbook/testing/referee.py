@@ -22,7 +22,7 @@ from .alarms import CONTRADICTED, UNCHECKED, Alarms
 from .budget import OPEN_SHARE, Budget, Inference, caveat
 from .decisions import Decision
 from .doubts import Doubt
-from .estimates import Reading, reading_of
+from .estimates import Means, means_of
 from .methods import Options, Question, is_one_sided
 from .panel import Panel
 from .results import Result
@@ -150,14 +150,14 @@ class Referee(Stateful):
             self.free_decision.weigh(self.steps, self.free.log_sides)
 
     def _measure(self, ends: Array) -> None:
-        self.estimate, self.interval = self._reading().estimate(self.question, *ends.tolist())
+        self.estimate, self.interval = self._means().estimate(self.question, *ends.tolist())
 
     def _look_within(self, budget: Budget, batch: Batch, ends: Array | None) -> None:
         p_values = np.ones(2)
         if ends is not None:
-            reading, spent = self._reading(), self.labeled == budget.size
+            means, spent = self._means(), self.labeled == budget.size
             open_ended = Inference(_p_values(self.free.log_sides, OPEN_SHARE), ends)
-            estimate = reading.new - (reading.old if budget.old else 0.0)
+            estimate = means.new - (means.old if budget.old else 0.0)
             p_values, ends = budget.look(batch, spent, open_ended, estimate)
             self._measure(ends)
             self.free_decision.weigh_p_values(self.steps, p_values)
@@ -167,10 +167,10 @@ class Referee(Stateful):
         self.decision.weigh_p_values(self.steps, p_values)
         budget.looks += ((self.steps, self.decision.log_peak),)
 
-    def _reading(self) -> Reading:
+    def _means(self) -> Means:
         free = self.free
         old = free.old if isinstance(free, AgainstReference) else float(free.theta[0])
-        return reading_of(free.new.bets, old)
+        return means_of(free.new.bets, old)
 
     def _leaning(self) -> str:
         if isinstance(self.bet, Auto):
@@ -226,7 +226,7 @@ class Referee(Stateful):
         if self.decision.stopped_at or self.budget or not self.labeled or self._ran_out():
             return None
         alternative, margin = self.options.alternative, self.options.margin or 0.0
-        return self._reading().labels_needed(
+        return self._means().labels_needed(
             self.labeled, self.alpha, alternative, margin / self.question.scale
         )
 

@@ -7,7 +7,6 @@ from __future__ import annotations
 __all__ = ['HISTORY', 'SequentialTest']
 
 # %% ../../nbs/testing/sequential.ipynb #dd3d827f
-import json
 import math
 import os
 from array import array
@@ -16,13 +15,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..bets.imputed import Score
-from ..ground.errors import InputError, checked_count, checked_probability
-from ..ground.storage import locked, read_json, write_atomically
+from ..ground.errors import checked_count, checked_probability
 from ..rows.batches import scrambled
 from .methods import Null, Options, check_fit, question_about
 from .referee import Referee
 from .results import Result
-from .saving import dump_test, load_test
+from .saving import dump_test, load_test, read_saved, write_saved
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -196,17 +194,12 @@ class SequentialTest:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         "Write the test to a JSON file, replacing it whole or not at all."
-        text = json.dumps(self.to_dict(), allow_nan=False)
-        with locked(path):
-            write_atomically(path, text)
+        write_saved(path, self.to_dict())
 
     @classmethod
     def load(
         cls, path: str | os.PathLike[str], *, learner: Any = None, score: Score | None = None
     ) -> SequentialTest:
         "The test that `save` wrote. It goes on exactly as the original would have."
-        saved = read_json(path)
-        try:
+        with read_saved(path) as saved:
             return cls.from_dict(saved, learner=learner, score=score)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from error
