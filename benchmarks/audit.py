@@ -1,7 +1,5 @@
 """An audit of a million rows: its start as a whole process, and one label with its saving."""
 
-import resource
-import subprocess
 import sys
 import tempfile
 import time
@@ -9,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from command_line import least_seconds
 from report import report
 
 import betbook as bb
@@ -16,15 +15,6 @@ import betbook as bb
 ROWS, RNG = 1_000_000, np.random.default_rng(0)
 READ = "import sys, pandas; rows = pandas.read_csv(sys.argv[1])"
 START = f"{READ}; import betbook as bb; bb.Audit(bb.Rate(0.7), rows[sys.argv[2]]).next()"
-
-
-def process_seconds(*arguments):
-    def spent():
-        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-
-    before = spent()
-    subprocess.run([sys.executable, "-c", *arguments], check=True)
-    return spent() - before
 
 
 def milliseconds_a_label(audit, y, path, labels=60):
@@ -44,10 +34,8 @@ def measure():
         file, state = Path(folder) / "rows.csv", Path(folder) / "audit.json"
         rows.to_csv(file, index_label="id")
         for column in rows:
-            runs = [
-                [process_seconds(code, file, column) for code in (READ, START)] for _ in range(2)
-            ]
-            read, start = np.min(runs, axis=0)
+            commands = [[sys.executable, "-c", code, file, column] for code in (READ, START)]
+            read, start = least_seconds(commands, 2)
             yield f"audit of a million {column}s: start / read_csv", start / read, "at most", 3
 
             audit = bb.Audit(bb.Rate(0.7), rows[column])

@@ -19,7 +19,8 @@ from test_cli import HALF, JUDGE, LABEL, answer, refusal, results, saved
 from betbook.files.file_ledger import FileLedger
 from betbook.files.ledger import IdLedger
 from betbook.files.rows import read_rows
-from betbook.jobs.progress import VERSION, Progress, load_progress, save_progress
+from betbook.jobs.progress import Progress
+from betbook.jobs.progress_file import VERSION, load_progress, save_progress
 from betbook.jobs.settings import Settings
 
 RELEASED = Path(__file__).parent / "fixtures" / "state"

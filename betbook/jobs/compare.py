@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['check_outputs', 'compare']
+__all__ = ['compare']
 
 # %% ../../nbs/jobs/compare.ipynb #d64cb191
 import os
@@ -24,27 +24,13 @@ from ..ground.storage import locked, write_atomically
 from ..ground.words import listed, quoted
 from .answer import Comparison
 from .flags import check_keywords, refuse, takes_flags
-from .progress import Progress, load_progress, save_progress
+from .progress import Progress
+from .progress_file import load_progress, save_progress
 from .reading import file_names, read_systems
 from .settings import Look, Settings
 from .slices import add_to_slices
-from .sources import Sources
+from .sources import Sources, check_outputs
 from ..testing.doubts import Doubt
-
-# %% ../../nbs/jobs/compare.ipynb #543517f2
-def check_outputs(sources: Sources, outputs: dict[str, str | None]) -> None:
-    """Refuse to write over an input, another output or a folder. `outputs` are by flag."""
-    taken = {os.path.realpath(path) for path in sources.paths()}
-    for flag, path in outputs.items():
-        if path is None:
-            continue
-        if os.path.realpath(path) in taken:
-            raise InputError(f"{flag} {display_name(path)} would overwrite a file of this test.")
-        if not path or (os.path.exists(path) and not os.path.isfile(path)):
-            raise InputError(f"{flag} needs the name of an ordinary file, not {quoted(path)}.")
-        taken.add(os.path.realpath(path))
-        if flag == "--report" and os.path.exists(path) and ".htm" not in path.lower()[-5:]:
-            raise InputError(f"--report {display_name(path)} exists and is not an .html file.")
 
 # %% ../../nbs/jobs/compare.ipynb #650ab8bc
 def _check_shift(settings: Settings, new: Rows, old: Rows) -> None:
@@ -129,14 +115,13 @@ def _run(sources: Sources, settings: Settings, look: Look) -> Comparison:
         add_to_slices(progress, rows, intake, old, look)
     lost = progress.losses.finding(progress.result)
     notices = [*intake.notices, *rows.notices, *(() if old is None else old.notices), lost]
-    named = {"New": sources.files, "Old": sources.reference}
     answer = Comparison(
         progress,
         tuple(notice for notice in notices if isinstance(notice, str)),
         look.state,
         intake.added,
         tuple(doubt for doubt in [*progress.doubts, lost] if isinstance(doubt, Doubt)),
-        tuple((title, ", ".join(map(display_name, files))) for title, files in named.items()),
+        sources.titled(),
         look.require,
         int(intake.is_late.sum()),
     )

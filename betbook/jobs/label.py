@@ -23,7 +23,6 @@ from ..files.values import Vocabulary
 from ..ground.errors import InputError
 from ..ground.storage import write_atomically
 from ..ground.words import quoted
-from .compare import check_outputs
 from .deck import Deck
 from .flags import check_keywords, refuse, takes_flags
 from .handouts import check_out, exchange_sheets, labeled_rows
@@ -31,7 +30,7 @@ from .label_flags import NOT_FOR_AUDITS, AuditSettings, Sitting
 from .labelling import STATE, Labelling
 from .reading import read_systems
 from .showing import USUAL, located, named_columns, usual_columns
-from .sources import Sources
+from .sources import Sources, check_outputs
 
 if TYPE_CHECKING:
     from betbook.views.standing import Outcome
@@ -105,9 +104,7 @@ def run_label(flags: Mapping[str, Any], page: Callable[[Labelling], None] | None
     if sitting.out:
         write_atomically(sitting.out, table_file(sitting.out, labeled_rows(labelling)))
     if sitting.report:
-        named = {"New": sources.files, "Old": sources.reference}
-        names = [(title, ", ".join(map(display_name, files))) for title, files in named.items()]
-        write_atomically(sitting.report, outcome.page(names))
+        write_atomically(sitting.report, outcome.page(sources.titled()))
     return outcome
 
 

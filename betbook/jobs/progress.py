@@ -4,16 +4,14 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['SORTED_STREAM', 'SORTED_WARNING', 'CHECKS', 'FORMAT', 'VERSION', 'stream_batches', 'feed', 'looks_sorted',
-           'looks_chosen', 'Tally', 'Progress', 'stored_progress', 'restored_progress', 'save_progress',
-           'load_progress']
+__all__ = ['SORTED_STREAM', 'SORTED_WARNING', 'CHECKS', 'stream_batches', 'feed', 'looks_sorted', 'looks_chosen', 'Tally',
+           'Progress']
 
 # %% ../../nbs/jobs/progress.ipynb #2f12f60a
-import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -23,14 +21,11 @@ from ..files.items import Rows
 from ..files.ledger import IdLedger, Intake, digest, late_notice, marks_of
 from ..files.values import Reading
 from ..ground.errors import InputError
-from ..ground.state import pack, unpack
 from ..ground.words import counted
 from .corrections import CORRECTED, goes_against, is_large
-from .flags import declared
 from .judge import agreements
 from .losses import Losses
 from .settings import Settings
-from .state_file import StateFile
 from ..rows.batches import Array
 from ..testing.alarms import NOT_RANDOM
 from ..testing.doubts import Doubt, DoubtKind
@@ -284,83 +279,3 @@ class Progress:
         lasting = (SORTED_STREAM.code, NOT_RANDOM.code, CORRECTED.code)
         kept = (d for d in self.doubts if d.code in lasting or not clears)
         self.doubts = [*dict.fromkeys([*(d for d in kept if d.code not in codes), *doubts])]
-
-# %% ../../nbs/jobs/progress.ipynb #12649ef4
-FORMAT, VERSION = "betbook-state", 2
-_FILE = StateFile(FORMAT, VERSION, "betbook test --state")
-_LEDGERS: dict[str, type] = {"ids": IdLedger, "files": FileLedger}
-_KEYS: dict[type, tuple[str, ...]] = {
-    Tally: ("count", "total", "squares"),
-    Reading: ("kind", "graded", "flipped", "failures"),
-    IdLedger: ("keys", "marks", "wholes"),
-    FileLedger: ("names", "marks", "digests"),
-}
-_TALLIES = ("new", "old", "difference")
-
-
-def _stored(part: Any) -> dict[str, Any]:
-    return dict(zip(_KEYS[type(part)], (getattr(part, f.name) for f in fields(part)), strict=True))
-
-
-def _restored(cls: type, stored: dict[str, Any]) -> Any:
-    """Keys are only added at the end, so an older file leaves the last fields as they start."""
-    return cls(*(stored[key] for key in _KEYS[cls][: len(stored)]))
-
-
-def stored_progress(progress: Progress) -> dict[str, Any]:
-    """`progress` in the types of strict JSON."""
-    tallies = map(_stored, (progress.new, progress.old, progress.difference))
-    body = {
-        "settings": {name: getattr(progress.settings, name) for name in declared(Settings)},
-        "id": progress.id,
-        "reference": progress.reference,
-        "readings": {column: _stored(how) for column, how in progress.readings.items()},
-        "rows": progress.rows,
-        "tallies": dict(zip(_TALLIES, tallies, strict=True)),
-        "known_by": {kind: name for name, kind in _LEDGERS.items()}.get(type(progress.ledger)),
-        "ledger": progress.ledger and _stored(progress.ledger),
-        "agreement": _stored(progress.agreement),
-        "doubts": [(doubt.code, doubt.message) for doubt in progress.doubts],
-    }
-    slices = [[name, part and stored_progress(part)] for name, part in progress.slices.items()]
-    tests: dict[str, Any] = {
-        "test": progress.test.to_dict(),
-        "losses": progress.losses.to_dict(),
-        "slices": slices,
-    }
-    tests["late"] = progress.late and progress.late.to_dict()
-    return {**pack(body), **tests}
-
-
-def restored_progress(stored: dict[str, Any]) -> Progress:
-    """The inverse of `stored_progress`. A setting that is not there takes its default."""
-    from betbook.jobs.late import Late
-
-    body = unpack(stored | {"test": None, "losses": None, "slices": None, "late": None})
-    settings, test = Settings(**body["settings"]), SequentialTest.from_dict(stored["test"])
-    return Progress(
-        settings,
-        test,
-        body["ledger"] and _restored(_LEDGERS[body["known_by"]], body["ledger"]),
-        body["id"],
-        body["reference"],
-        {column: _restored(Reading, how) for column, how in body["readings"].items()},
-        body["rows"],
-        **{name: _restored(Tally, body["tallies"][name]) for name in _TALLIES},
-        agreement=_restored(Tally, body.get("agreement", {})),
-        late=Late.from_dict(stored["late"], settings, test) if stored.get("late") else None,
-        doubts=[Doubt(*doubt) for doubt in body.get("doubts", ())],
-        losses=Losses.from_dict(stored["losses"]) if "losses" in stored else Losses(),
-        slices={name: part and restored_progress(part) for name, part in stored.get("slices", ())},
-    )
-
-
-def save_progress(progress: Progress, path: str | os.PathLike[str]) -> None:
-    """Replace the state file with `progress`, whole or not at all."""
-    _FILE.save(path, stored_progress(progress))
-
-
-def load_progress(path: str | os.PathLike[str]) -> Progress:
-    """The inverse of `save_progress`. A file that is refused is left as it is."""
-    with _FILE.opened(path) as stored:
-        return restored_progress(stored)

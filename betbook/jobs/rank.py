@@ -18,7 +18,6 @@ from ..files.items import Rows
 from ..files.streams import display_name
 from ..ground.storage import locked, write_atomically
 from ..ground.words import counted, listed, quoted
-from .compare import check_outputs
 from .corrections import CORRECTED
 from .flags import check_keywords, refuse, takes_flags
 from .losses import LOST_LABELS
@@ -26,6 +25,7 @@ from .rank_settings import NOT_FOR_RANK, RANK_FLAGS, RankSettings, RankSources
 from .ranking import Ranking, Standing
 from .season import Season, load_season, save_season
 from .settings import Look
+from .sources import check_outputs
 from .systems import as_entrant, read_ranked, system_names
 from ..rows.batches import Array
 from ..testing.contests import Findings

@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Source', 'Names', 'Sources', 'Layout']
+__all__ = ['Source', 'Names', 'Sources', 'Layout', 'check_outputs']
 
 # %% ../../nbs/jobs/sources.ipynb #30d30c05
 import os
@@ -12,6 +12,7 @@ from dataclasses import KW_ONLY, MISSING, dataclass
 from typing import Any
 
 from ..ground.errors import InputError, checked_probability
+from ..ground.words import quoted
 from .flags import FILES, OLD, ROWS, TABLE, VALUES, Flags, flag
 
 Source = str | os.PathLike[str]  # A path, or a DataFrame in a `Frame`.
@@ -45,6 +46,13 @@ class Sources(Flags):
         """The names of all the files, leaving out DataFrames."""
         given = [*self.files, *self.reference, self.labels, self.reference_labels]
         return [source for source in given if isinstance(source, str)]
+
+    def titled(self) -> tuple[tuple[str, str], ...]:
+        """The files of each system, as a report lists them."""
+        from betbook.files.streams import display_name
+
+        named = {"New": self.files, "Old": self.reference}
+        return tuple((title, ", ".join(map(display_name, files))) for title, files in named.items())
 
 # %% ../../nbs/jobs/sources.ipynb #c1415df5
 Names = str | tuple[str, ...]  # One column, or several.
@@ -155,3 +163,20 @@ class Layout(Flags):
             "which may be the same file.": not sources.reference
             and (self.reference_where or self.reference_label or self.reference_predictor),
         }
+
+# %% ../../nbs/jobs/sources.ipynb #543517f2
+def check_outputs(sources: Sources, outputs: dict[str, str | None]) -> None:
+    """Refuse to write over an input, another output or a folder. `outputs` are by flag."""
+    from betbook.files.streams import display_name  # Late, so that --help starts quickly.
+
+    taken = {os.path.realpath(path) for path in sources.paths()}
+    for name, path in outputs.items():
+        if path is None:
+            continue
+        if os.path.realpath(path) in taken:
+            raise InputError(f"{name} {display_name(path)} would overwrite a file of this test.")
+        if not path or (os.path.exists(path) and not os.path.isfile(path)):
+            raise InputError(f"{name} needs the name of an ordinary file, not {quoted(path)}.")
+        taken.add(os.path.realpath(path))
+        if name == "--report" and os.path.exists(path) and ".htm" not in path.lower()[-5:]:
+            raise InputError(f"--report {display_name(path)} exists and is not an .html file.")
