@@ -74,6 +74,19 @@ def _begin(
     return progress
 
 
+def _check_all_new(sources: Sources, progress: Progress, old: Rows | None) -> str | None:
+    """Refuse --all-new where it can do nothing. Ids that were found unasked only give a notice."""
+    by_files = isinstance(progress.ledger, FileLedger)
+    if by_files or (old is not None and old.ids is None and sources.reference[1:]):
+        return None
+    settings = progress.settings
+    if progress.id and not (settings.id or settings.pair_on):
+        return f"--all-new was not needed: rows are known by their {quoted(progress.id)}."
+    raise InputError(
+        "--all-new is for rows without ids, in several files or under --state. Leave it out."
+    )
+
+
 def _run(sources: Sources, settings: Settings, look: Look) -> Comparison:
     earlier, state = None, display_name(look.state or "")
     if look.state and os.path.exists(look.state):
@@ -100,13 +113,7 @@ def _run(sources: Sources, settings: Settings, look: Look) -> Comparison:
             "the same reference, or start a new --state."
         )
     progress = earlier or _begin(sources, settings, look, rows, old)
-    by_files = isinstance(progress.ledger, FileLedger)
-    if look.all_new and not (
-        by_files or (old is not None and old.ids is None and sources.reference[1:])
-    ):
-        raise InputError(
-            "--all-new is for rows without ids, in several files or under --state. Leave it out."
-        )
+    idle = _check_all_new(sources, progress, old) if look.all_new else None
     before = (progress.doubts, progress.losses.counts)
     intake = progress.add(
         rows, file_names(sources.files, look.state), look.keep_order, look.all_new, old
@@ -114,7 +121,7 @@ def _run(sources: Sources, settings: Settings, look: Look) -> Comparison:
     if settings.by:
         add_to_slices(progress, rows, intake, old, look)
     lost = progress.losses.finding(progress.result)
-    notices = [*intake.notices, *rows.notices, *(() if old is None else old.notices), lost]
+    notices = [*intake.notices, *rows.notices, *(() if old is None else old.notices), lost, idle]
     answer = Comparison(
         progress,
         tuple(notice for notice in notices if isinstance(notice, str)),

@@ -19,7 +19,7 @@ from ..rows.nulls import Law
 from .alarms import Alarms
 from .audit_rounds import Rounds
 from .doubts import Doubt
-from .estimates import means_of
+from .estimates import means_from_bets
 from .methods import Null, Options, Question, check_margin, question_about
 from .panel import Panel
 from .results import CLAIM_SENTENCES
@@ -68,9 +68,9 @@ class AuditBrief:
         evidence = Panel(question, Options(), 1, [self.seed]).assuming_nothing()
         assert isinstance(evidence, AgainstReference)
         old = evidence.old
-        reading = means_of(old, old)
-        mean = min(max(reading.old, 1e-3), 1 - 1e-3)
-        return Bar(mean, mean * (1 - mean), margin, reading.old_variance, old.lines)
+        means = means_from_bets(old, old)
+        mean = min(max(means.old, 1e-3), 1 - 1e-3)
+        return Bar(mean, mean * (1 - mean), margin, means.old_variance, old.lines)
 
     @cached_property
     def doubts(self) -> list[Doubt]:

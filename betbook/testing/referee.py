@@ -22,7 +22,7 @@ from .alarms import CONTRADICTED, UNCHECKED, Alarms
 from .budget import OPEN_SHARE, Budget, Inference, caveat
 from .decisions import Decision
 from .doubts import Doubt
-from .estimates import Means, means_of
+from .estimates import Means, means_from_bets
 from .methods import Options, Question, is_one_sided
 from .panel import Panel
 from .results import Result
@@ -170,7 +170,7 @@ class Referee(Stateful):
     def _means(self) -> Means:
         free = self.free
         old = free.old if isinstance(free, AgainstReference) else float(free.theta[0])
-        return means_of(free.new.bets, old)
+        return means_from_bets(free.new.bets, old)
 
     def _leaning(self) -> str:
         if isinstance(self.bet, Auto):
