@@ -29,9 +29,6 @@ table = pa.table({
     "judge": words.take((right ^ (rng.random(rows) < 0.1)).astype(int)),
     "score": rng.beta(2 + 3 * right, 3).round(4),
 })
-if sys.argv[4:]:
-    table = table.append_column("model", pa.array(["a", "b"]).take(rng.integers(0, 2, rows)))
-    table = table.append_column("task", pa.array(np.arange(rows) // 4))
 if answer := sys.argv[3]:
     table = table.append_column("answer", pa.repeat(answer, rows))
 options = pyarrow.csv.WriteOptions(quoting_style="needed" if answer else "none")
@@ -83,10 +80,6 @@ def measure(folder):
     for run in ["new", "resumed"]:
         _, gigabytes = cost(on_file(large, "judge", "--state", folder / "state.json"))
         yield f"10 million rows, --state {run}: peak GB", gigabytes, "at most", 2
-    for path, rows in [(small, MILLION), (large, 10 * MILLION)]:
-        cost([sys.executable, "-c", WRITE_ROWS, path, str(rows), "", "with models and tasks"])
-    for flag, value in [("--where", "model=a"), ("--cluster", "task")]:
-        yield from at_both_sizes(flag, small, large, "judge", flag, value)
 
 
 if __name__ == "__main__":

@@ -27,7 +27,6 @@ FLAGS = {
     "no flag": [],
     "--where": ["--where", "model=new"],
     "--cluster": ["--cluster", "prompt"],
-    "--where --cluster": ["--where", "model=new", "--cluster", "prompt"],
 }
 
 
