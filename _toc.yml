@@ -202,6 +202,7 @@ parts:
               - file: nbs/files/clusters
               - file: nbs/files/pooling
               - file: nbs/files/ledger
+              - file: nbs/files/file_ledger
               - file: nbs/files/rubric
               - file: nbs/files/sheets
               - file: nbs/files/filled
@@ -213,9 +214,11 @@ parts:
               - file: nbs/jobs/reading
               - file: nbs/jobs/compare
               - file: nbs/jobs/progress
+              - file: nbs/jobs/progress_file
               - file: nbs/jobs/late
               - file: nbs/jobs/late_set
               - file: nbs/jobs/losses
+              - file: nbs/jobs/corrections
               - file: nbs/jobs/judge
               - file: nbs/jobs/answer
               - file: nbs/jobs/state_file
@@ -231,7 +234,6 @@ parts:
               - file: nbs/jobs/season
               - file: nbs/jobs/ranking
               - file: nbs/jobs/survey
-              - file: nbs/jobs/corrections
           - file: nbs/source/views
             sections:
               - file: nbs/views/brief

@@ -147,10 +147,11 @@ def test_an_edited_copy_is_refused_and_an_evident_one_left_out_even_if_called_ne
     assert "read like those counted from 'a.csv'" in refusal(saved(frame, "b.csv"), *WORDS)
 
 
-def test_all_new_beside_ids_that_were_found_unasked_gives_a_notice():
+@pytest.mark.parametrize("named", [(), ("--id", "id")])
+def test_all_new_beside_ids_gives_a_notice(named):
     frame = results(200)
     for stop in (100, 200):
-        found = look(frame[:stop], "--all-new")
+        found = look(frame[:stop], "--all-new", *named)
         assert "--all-new was not needed: rows are known by their 'id'." in found["warnings"]
         assert counts(found) == counts_in(frame[:stop])
 

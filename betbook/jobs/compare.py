@@ -74,17 +74,13 @@ def _begin(
     return progress
 
 
-def _check_all_new(sources: Sources, progress: Progress, old: Rows | None) -> str | None:
-    """Refuse --all-new where it can do nothing. Ids that were found unasked only give a notice."""
+def _idle_all_new(sources: Sources, progress: Progress, old: Rows | None) -> str | None:
+    """A notice if --all-new can do nothing. Released scripts may pass it, so it is no error."""
     by_files = isinstance(progress.ledger, FileLedger)
     if by_files or (old is not None and old.ids is None and sources.reference[1:]):
         return None
-    settings = progress.settings
-    if progress.id and not (settings.id or settings.pair_on):
-        return f"--all-new was not needed: rows are known by their {quoted(progress.id)}."
-    raise InputError(
-        "--all-new is for rows without ids, in several files or under --state. Leave it out."
-    )
+    reason = f"rows are known by their {quoted(progress.id)}" if progress.id else None
+    return f"--all-new was not needed: {reason or 'no row can come twice'}."
 
 
 def _run(sources: Sources, settings: Settings, look: Look) -> Comparison:
@@ -113,7 +109,7 @@ def _run(sources: Sources, settings: Settings, look: Look) -> Comparison:
             "the same reference, or start a new --state."
         )
     progress = earlier or _begin(sources, settings, look, rows, old)
-    idle = _check_all_new(sources, progress, old) if look.all_new else None
+    idle = _idle_all_new(sources, progress, old) if look.all_new else None
     before = (progress.doubts, progress.losses.counts)
     intake = progress.add(
         rows, file_names(sources.files, look.state), look.keep_order, look.all_new, old
