@@ -22,6 +22,6 @@ def report(rows):
         met = figure <= target if bound == "at most" else figure >= target
         missed |= not met
         print(
-            f"{name:<48}{figure:>8.2f}   {bound} {target:<4}{'ok' if met else 'MISSED'}", flush=True
+            f"{name:<58}{figure:>8.2f}   {bound} {target:<4}{'ok' if met else 'MISSED'}", flush=True
         )
     return int(missed)
