@@ -5,6 +5,7 @@ import signal
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from isolation import isolated
 
@@ -12,6 +13,7 @@ from betbook.experiments import blocks
 from betbook.experiments.actors import Task, run_tasks
 from betbook.experiments.engine import run_block
 from betbook.experiments.private_ray import private_ray
+from betbook.experiments.reproduce import reproduce
 from betbook.experiments.simulation import simulate
 from betbook.ground.errors import InputError
 from betbook.rows.nulls import LabelShift
@@ -63,3 +65,11 @@ def test_shared_data_errors_and_threads(monkeypatch):
 
         with pytest.raises(RuntimeError, match="5 workers died on one block"):
             list(run_tasks([Task(os._exit, 1, ())], workers=1))
+
+
+@isolated
+def test_a_study_that_is_one_table_runs_on_ray(tmp_path):
+    (file,) = reproduce("late-labels", realizations=1, workers=2, out=tmp_path)
+    kept = pd.read_csv(Path(__file__).parents[2] / "nbs/results/late-labels.csv")
+    assert file == tmp_path / "late-labels" / "summary.csv"
+    assert list(pd.read_csv(file)) == list(kept) and pd.read_csv(file).law.equals(kept.law)

@@ -94,7 +94,7 @@ AUTO_MUTATIONS = {
     "the predictor learns before the bet": Mutation(
         "bets/mean.py",
         "x, y, copies = labeled_cells(batch)",
-        "x, y, copies = labeled_cells(batch); self.predictor.learn(batch)",
+        "x, y, copies = labeled_cells(batch); predictor.learn(batch)",
         "test_no_past_makes_the_bet_on_a_rate_favourable",
     ),
     "the signal's direction is taken on trust": Mutation(
